@@ -1,0 +1,151 @@
+//! Text and lists of text in one form each, with dictionaries kept so that work is done once a value.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int32Array, ListArray, StringArray, StringBuilder};
+use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer, ScalarBuffer};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Int32Type};
+use foldhash::HashMap;
+
+use super::{Data, as_list};
+use crate::Result;
+use crate::words::java_float;
+
+pub fn tokens_type() -> DataType {
+    DataType::new_list(DataType::Utf8, true)
+}
+
+#[derive(Clone, Debug)]
+pub struct Texts {
+    /// Each row's position in `values`; without them, the row's own.
+    pub keys: Option<ScalarBuffer<i32>>,
+    pub values: StringArray,
+    pub nulls: Option<NullBuffer>,
+}
+
+impl Texts {
+    /// Numbers and booleans are spelt as Spark spells them, and NaN is null.
+    pub fn from_arrow(array: &ArrayRef) -> Result<Self> {
+        let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
+        match array.data_type() {
+            DataType::Dictionary(_, values) if values.is_floating() => Self::from_arrow(&cast(array, values)?),
+            DataType::Dictionary(..) => {
+                let dictionary = array.as_any_dictionary();
+                let keys = cast(dictionary.keys(), &DataType::Int32)?.as_primitive::<Int32Type>().values().clone();
+                let values = cast(dictionary.values(), &DataType::Utf8)?.as_string().clone();
+                Ok(Self { keys: Some(keys), values, nulls })
+            }
+            float if float.is_floating() => Self::spell_floats(array),
+            _ => Ok(Self { keys: None, values: cast(array, &DataType::Utf8)?.as_string().clone(), nulls }),
+        }
+    }
+
+    fn spell_floats(array: &ArrayRef) -> Result<Self> {
+        let is_double = array.data_type() == &DataType::Float64;
+        let numbers = cast(array, &DataType::Float64)?;
+        let (mut seen, mut values) = (HashMap::<u64, i32>::default(), StringBuilder::new());
+        let mut key_of = |number: f64| {
+            let next = seen.len() as i32;
+            *seen.entry(number.to_bits()).or_insert_with(|| {
+                values.append_value(if is_double { java_float(number) } else { java_float(number as f32) });
+                next
+            })
+        };
+        let numbers = numbers.as_primitive::<Float64Type>().iter();
+        let keys: Int32Array = numbers.map(|number| number.filter(|number| !number.is_nan()).map(&mut key_of)).collect();
+        let (_, keys, nulls) = keys.into_parts();
+        Ok(Self { keys: Some(keys), values: values.finish(), nulls })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.keys.as_ref().map_or(self.values.len(), |keys| keys.len())
+    }
+
+    #[inline]
+    pub fn is_null(&self, row: usize) -> bool {
+        self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
+    }
+
+    #[inline]
+    pub fn get(&self, row: usize) -> Option<&str> {
+        let position = self.keys.as_ref().map_or(row, |keys| keys[row] as usize);
+        (!self.is_null(row)).then(|| self.values.value(position))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Option<&str>> {
+        (0..self.rows()).map(|row| self.get(row))
+    }
+
+    /// Batches from one Parquet column chunk share their dictionary's memory.
+    pub fn has_dictionary(&self, dictionary: &StringArray) -> bool {
+        self.values.offsets().ptr_eq(dictionary.offsets()) && self.values.values().ptr_eq(dictionary.values())
+    }
+}
+
+pub struct Tokens {
+    offsets: OffsetBuffer<i32>,
+    pub terms: Texts,
+    pub nulls: Option<NullBuffer>,
+}
+
+impl Tokens {
+    pub fn from_arrow(array: &ArrayRef) -> Result<Self> {
+        let (_, offsets, terms, nulls) = as_list(array)?.into_parts();
+        Ok(Self { offsets, terms: Texts::from_arrow(&terms)?, nulls })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn term_count(&self) -> usize {
+        (self.offsets[self.rows()] - self.offsets[0]) as usize
+    }
+
+    /// Where a row's terms are; nowhere for a null row.
+    #[inline]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+            return 0..0;
+        }
+        self.offsets[row] as usize..self.offsets[row + 1] as usize
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = Option<&str>> {
+        self.span(row).map(|term| self.terms.get(term))
+    }
+}
+
+pub struct TokensBuilder {
+    lengths: Vec<usize>,
+    in_row: usize,
+    terms: StringBuilder,
+}
+
+impl TokensBuilder {
+    pub fn sized_like(texts: &Texts) -> Self {
+        let offsets = texts.values.value_offsets();
+        let bytes = (offsets[offsets.len() - 1] - offsets[0]) as usize;
+        Self { lengths: Vec::new(), in_row: 0, terms: StringBuilder::with_capacity(bytes / 4, bytes) }
+    }
+
+    #[inline]
+    pub fn push(&mut self, term: Option<&str>) {
+        self.terms.append_option(term);
+        self.in_row += 1;
+    }
+
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.lengths.push(std::mem::take(&mut self.in_row));
+    }
+
+    pub fn finish(mut self, nulls: Option<NullBuffer>) -> Result<Data> {
+        let item = Arc::new(Field::new_list_field(DataType::Utf8, true));
+        let offsets = OffsetBuffer::from_lengths(self.lengths);
+        Ok(Data::array(ListArray::try_new(item, offsets, Arc::new(self.terms.finish()), nulls)?))
+    }
+}

@@ -1,0 +1,139 @@
+//! Applies a model to the columns of a table, as part of a program.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::concat_batches;
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+
+use super::{FittedStage, Model, Work};
+use crate::program::{Produced, Program, ProgramBuilder, Rows, Runner, Slot};
+use crate::schema::{ColumnInfo, Scope, find_name};
+use crate::stage::{Skips, Step};
+use crate::Result;
+
+/// Stages that are functions of single rows, up to a query or the end.
+#[derive(Clone, Copy)]
+pub struct Segment<'a> {
+    /// The columns that came in when it was fitted.
+    known: &'a [ColumnInfo],
+    stages: &'a [FittedStage],
+    replaces_columns: bool,
+    /// The query that follows.
+    pub statement: Option<&'a str>,
+}
+
+impl Model {
+    /// At least one segment; each but the last ends in a query.
+    pub fn segments(&self) -> Vec<Segment<'_>> {
+        let (mut segments, mut known, mut start) = (Vec::new(), &self.inputs[..], 0);
+        let segment = |known, stages, statement| Segment { known, stages, replaces_columns: self.replaces_columns, statement };
+        for (at, fitted) in self.stages.iter().enumerate() {
+            if let Work::Query(columns) = &fitted.work {
+                segments.push(segment(known, &self.stages[start..at], fitted.stage.statement()));
+                (known, start) = (columns, at + 1);
+            }
+        }
+        segments.push(segment(known, &self.stages[start..], None));
+        segments
+    }
+}
+
+impl Step {
+    /// Adds its kernels to a program, and gives its outputs and the rows that it leaves.
+    pub fn add_to(&self, builder: &mut ProgramBuilder, inputs: &[(ColumnInfo, Slot)], mut rows: Rows) -> Result<(Vec<(ColumnInfo, Slot)>, Rows)> {
+        let mut outputs = Vec::new();
+        for (at, output) in self.wiring.outputs.iter().enumerate() {
+            let (columns, slots): (Vec<_>, Vec<_>) = inputs[output.from.clone()].iter().cloned().unzip();
+            let (kernel, column) = self.output_for(at, &columns)?;
+            let slot;
+            (slot, rows) = match self.wiring.skips {
+                Skips::Never => (builder.map(self.stage.name(), &kernel, &slots, rows, &column), rows),
+                _ => builder.map_and_drop(self.stage.name(), &kernel, &slots, rows, &column),
+            };
+            outputs.push((column, slot));
+        }
+        Ok((outputs, rows))
+    }
+}
+
+impl Segment<'_> {
+    /// A table's columns, with the widths, names and kinds that they had when fitted.
+    pub fn describe(&self, schema: &Schema) -> Vec<ColumnInfo> {
+        let mut columns = ColumnInfo::from_schema(schema);
+        for known in self.known.iter().filter(|known| known.shape != crate::schema::Shape::plain(known.shape.data_type.clone())) {
+            if let Ok(at) = find_name(&known.name, schema.fields().iter().map(|field| field.name().as_str())) {
+                let declared = columns[at].width();
+                if declared.is_none() || declared == known.width() {
+                    columns[at].adopt(known);
+                }
+            }
+        }
+        columns
+    }
+
+    /// Adds every stage to a program, and gives the columns and rows that there are afterwards.
+    pub fn add_to(&self, builder: &mut ProgramBuilder, schema: &Schema, mut rows: Rows) -> Result<(Scope<Slot>, Rows)> {
+        let mut scope = Scope::new(self.describe(schema).into_iter().map(|column| {
+            let slot = builder.input(&column);
+            (column, slot)
+        }));
+        for fitted in self.stages {
+            for step in fitted.steps() {
+                let mut add = || {
+                    let inputs = step.wiring.transform_inputs().iter().map(|(name, _)| scope.find(name).cloned());
+                    let inputs = match inputs.collect::<Result<Vec<_>>>() {
+                        Err(_) if step.wiring.is_label => return Ok(rows),
+                        inputs => inputs?,
+                    };
+                    let (outputs, left) = step.add_to(builder, &inputs, rows)?;
+                    let replaces = self.replaces_columns || step.wiring.is_label;
+                    outputs.into_iter().try_for_each(|(column, slot)| scope.add(column, slot, replaces))?;
+                    Ok(left)
+                };
+                rows = add().map_err(|error: crate::Error| error.within(fitted.stage.name()))?;
+            }
+        }
+        Ok((scope, rows))
+    }
+
+    /// The program that gives the table's columns and then the stages', or only those at `projection`.
+    pub fn plan(&self, schema: &Schema, projection: Option<&[usize]>) -> Result<TransformPlan> {
+        let mut builder = ProgramBuilder::default();
+        let (scope, rows) = self.add_to(&mut builder, schema, Rows::ALL)?;
+        let all: Vec<_> = scope.visible().collect();
+        let chosen = projection.map_or_else(|| all.clone(), |projection| projection.iter().map(|at| all[*at]).collect());
+        let field = |(column, slot): &&(ColumnInfo, Slot)| -> Field {
+            let original = schema.field_with_name(&column.name).ok().filter(|_| builder.is_input(*slot));
+            original.cloned().unwrap_or_else(|| column.to_field())
+        };
+        let output = Arc::new(Schema::new(chosen.iter().map(field).collect::<Vec<_>>()));
+        builder.output(&chosen.iter().map(|(_, slot)| *slot).collect::<Vec<_>>(), rows);
+        Ok(TransformPlan { program: Arc::new(builder.build()), schema: output })
+    }
+}
+
+/// A program with one output, and that output's schema.
+#[derive(Clone, Debug)]
+pub struct TransformPlan {
+    pub program: Arc<Program>,
+    pub schema: SchemaRef,
+}
+
+impl TransformPlan {
+    /// Runs a batch through `runner`. Very wide rows come back in several batches.
+    pub fn run(&self, runner: &mut Runner, batch: &RecordBatch) -> Result<Vec<RecordBatch>> {
+        let mut batches = Vec::new();
+        runner.feed_batch(batch, |_, Produced { columns, rows }| {
+            let arrays = columns.iter().map(|column| column.data.to_array()).collect::<Result<Vec<ArrayRef>>>()?;
+            let options = RecordBatchOptions::new().with_row_count(Some(rows));
+            batches.push(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?);
+            Ok(())
+        })?;
+        Ok(batches)
+    }
+
+    pub fn apply(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        Ok(concat_batches(&self.schema, &self.run(&mut Runner::new(self.program.clone()), batch)?)?)
+    }
+}

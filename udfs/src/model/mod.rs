@@ -1,0 +1,122 @@
+//! A fitted pipeline.
+
+mod binding;
+mod description;
+mod stored;
+mod tables;
+
+use std::sync::Arc;
+
+use chrono::{SecondsFormat, Utc};
+
+pub use binding::{Segment, TransformPlan};
+pub use description::{ColumnDescription, Description, PcaSummary, StageDescription};
+pub use stored::FORMAT_VERSION;
+pub use tables::{ModelTable, names_table};
+
+use crate::schema::{ColumnInfo, ColumnType};
+use crate::stage::{Stage, Step};
+pub use crate::stages::pca::Learned as Components;
+use crate::stats::{Selected, Selection};
+use crate::{Result, bail};
+
+#[derive(Clone, Debug)]
+pub struct Model {
+    /// The columns that a transform reads, as they were when fitted.
+    pub inputs: Vec<ColumnInfo>,
+    pub stages: Vec<FittedStage>,
+    pub replaces_columns: bool,
+    pub provenance: Provenance,
+}
+
+#[derive(Clone, Debug)]
+pub struct FittedStage {
+    pub stage: Stage,
+    pub work: Work,
+}
+
+#[derive(Clone, Debug)]
+pub enum Work {
+    /// The stage has a kernel of its own.
+    Own(Arc<Step>),
+    /// It was expanded into other stages.
+    Expanded(Vec<Arc<Step>>),
+    /// It is a query, and gave these columns.
+    Query(Vec<ColumnInfo>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Provenance {
+    pub fitted_at: Option<String>,
+    pub release: String,
+    /// None if no stage had to read the rows.
+    pub rows: Option<u64>,
+}
+
+impl Provenance {
+    pub fn now(rows: Option<u64>) -> Self {
+        Self { fitted_at: Some(Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true)), release: crate::RELEASE.to_owned(), rows }
+    }
+}
+
+impl FittedStage {
+    pub fn steps(&self) -> &[Arc<Step>] {
+        match &self.work {
+            Work::Own(step) => std::slice::from_ref(step),
+            Work::Expanded(steps) => steps,
+            Work::Query(_) => &[],
+        }
+    }
+
+    /// The columns that it adds for users to see.
+    pub fn outputs(&self) -> impl DoubleEndedIterator<Item = &ColumnInfo> {
+        self.steps().iter().flat_map(|step| &step.outputs).map(|(_, column)| column).filter(|column| !column.is_working())
+    }
+}
+
+impl Step {
+    pub fn components(&self) -> Option<&Components> {
+        self.learned()
+    }
+
+    pub fn selection(&self) -> Option<Selection> {
+        Some(self.learned::<Selected>()?.report(self.inputs[0].shape.features.as_ref()?))
+    }
+}
+
+impl Model {
+    pub fn steps(&self) -> impl DoubleEndedIterator<Item = &Arc<Step>> {
+        self.stages.iter().flat_map(FittedStage::steps)
+    }
+
+    pub fn outputs(&self) -> impl DoubleEndedIterator<Item = &ColumnInfo> {
+        self.stages.iter().flat_map(FittedStage::outputs)
+    }
+
+    /// The vector column that was made last.
+    pub fn features(&self) -> Option<&ColumnInfo> {
+        self.outputs().rev().find(|column| column.column_type() == ColumnType::Vector)
+    }
+
+    pub fn last_pca(&self) -> Option<(&Step, &Components)> {
+        self.steps().rev().find_map(|step| Some((&**step, step.components()?)))
+    }
+
+    pub fn last_selection(&self) -> Option<Selection> {
+        self.steps().rev().find_map(|step| step.selection())
+    }
+
+    /// The model's one stage of that name.
+    pub fn only_step(&self, stage: &str) -> Result<&Arc<Step>> {
+        let of_name = self.stages.iter().filter(|fitted| fitted.stage.name() == stage);
+        match of_name.flat_map(FittedStage::steps).collect::<Vec<_>>()[..] {
+            [step] => Ok(step),
+            [] => bail!("it has no {stage} stage; its stages are {}", self.stage_names()),
+            ref several => bail!("it has {} {stage} stages, so which one is meant is unclear. Apply them all with transform(model, table).", several.len()),
+        }
+    }
+
+    pub fn stage_names(&self) -> String {
+        self.stages.iter().map(|fitted| fitted.stage.name()).collect::<Vec<_>>().join(", ")
+    }
+}

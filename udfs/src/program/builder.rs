@@ -1,0 +1,129 @@
+//! Builds a program: equal work is done once, affine neighbours fold, and unused work is dropped.
+
+use std::collections::HashMap;
+
+use super::{Operation, Program, Rows, Slot, View};
+use crate::data::Heading;
+use crate::schema::ColumnInfo;
+use crate::stage::AnyKernel;
+use crate::summary::Spec;
+
+/// The most values that one dense column of a batch may hold: 16 MiB of them.
+const BATCH_VALUES: usize = 2 << 20;
+
+pub struct ProgramBuilder {
+    program: Program,
+    inputs: HashMap<String, Slot>,
+    /// Holding each kernel keeps its identity from being reused.
+    applied: HashMap<(usize, Vec<Slot>, Rows), (AnyKernel, usize)>,
+    producers: HashMap<Slot, usize>,
+}
+
+impl Default for ProgramBuilder {
+    fn default() -> Self {
+        let program = Program { parents: vec![Rows::ALL], ..Program::default() };
+        Self { program, inputs: HashMap::new(), applied: HashMap::new(), producers: HashMap::new() }
+    }
+}
+
+impl ProgramBuilder {
+    fn slot(&mut self, column: &ColumnInfo, rows: Rows) -> Slot {
+        self.program.slots.push(Some((Heading::of(column), rows)));
+        Slot(self.program.slots.len() - 1)
+    }
+
+    pub fn input(&mut self, column: &ColumnInfo) -> Slot {
+        if let Some(slot) = self.inputs.get(&column.name) {
+            return *slot;
+        }
+        let slot = self.slot(column, Rows::ALL);
+        self.inputs.insert(column.name.clone(), slot);
+        self.program.inputs.push((column.name.clone(), slot));
+        slot
+    }
+
+    pub fn is_input(&self, slot: Slot) -> bool {
+        !self.producers.contains_key(&slot)
+    }
+
+    /// Adds a kernel that makes `output` and keeps every row.
+    pub fn map(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows, output: &ColumnInfo) -> Slot {
+        let at = self.operation(title, kernel, inputs, rows, output);
+        self.program.operations[at].output
+    }
+
+    /// Adds a kernel that may also drop rows, and gives the rows that are left.
+    pub fn map_and_drop(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows, output: &ColumnInfo) -> (Slot, Rows) {
+        let at = self.operation(title, kernel, inputs, rows, output);
+        let Program { operations, parents, .. } = &mut self.program;
+        let left = *operations[at].leaves.get_or_insert_with(|| {
+            parents.push(rows);
+            Rows(parents.len() - 1)
+        });
+        (operations[at].output, left)
+    }
+
+    /// Adds a kernel that only drops rows.
+    pub fn gate(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows) -> Rows {
+        let nothing = crate::schema::Shape::plain(datafusion::arrow::datatypes::DataType::Null).named(title);
+        self.map_and_drop(title, kernel, inputs, rows, &nothing).1
+    }
+
+    fn operation(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows, output: &ColumnInfo) -> usize {
+        let key = (kernel.identity(), inputs.to_vec(), rows);
+        if let Some((_, at)) = self.applied.get(&key) {
+            return *at;
+        }
+        let output = self.slot(output, rows);
+        let mut operation = Operation { title: title.to_owned(), kernel: kernel.clone(), inputs: inputs.to_vec(), rows, output, leaves: None };
+        let earlier = inputs.first().and_then(|input| self.producers.get(input)).map(|at| &self.program.operations[*at]);
+        if let (Some(second), Some((first, earlier))) = (kernel.as_affine(), earlier.and_then(|op| Some((op.kernel.as_affine()?, op)))) {
+            operation.kernel = AnyKernel::new(first.then(second));
+            operation.inputs.clone_from(&earlier.inputs);
+            operation.title = format!("{} + {title}", earlier.title);
+        }
+        let at = self.program.operations.len();
+        self.program.operations.push(operation);
+        self.producers.insert(output, at);
+        self.applied.insert(key, (kernel.clone(), at));
+        at
+    }
+
+    /// Asks for a summary, and gives its position in the scan's state.
+    pub fn tap(&mut self, spec: Spec, slots: &[Slot], rows: Rows) -> usize {
+        let tap = (spec, View { slots: slots.to_vec(), rows });
+        self.program.taps.iter().position(|known| *known == tap).unwrap_or_else(|| {
+            self.program.taps.push(tap);
+            self.program.taps.len() - 1
+        })
+    }
+
+    /// Asks for columns. A runner hands back the outputs in the order they were asked for.
+    pub fn output(&mut self, slots: &[Slot], rows: Rows) {
+        self.program.outputs.push(View { slots: slots.to_vec(), rows });
+    }
+
+    pub fn build(self) -> Program {
+        let mut program = self.program;
+        let (mut used, mut used_rows) = (vec![false; program.slots.len()], vec![false; program.parents.len()]);
+        for view in program.outputs.iter().chain(program.taps.iter().map(|(_, view)| view)) {
+            view.slots.iter().for_each(|slot| used[slot.0] = true);
+            used_rows[view.rows.0] = true;
+        }
+        // Operations come after all that they depend on, so one backward pass finds what is needed.
+        let mut needed = Vec::new();
+        for operation in std::mem::take(&mut program.operations).into_iter().rev() {
+            if used[operation.output.0] || operation.leaves.is_some_and(|rows| used_rows[rows.0]) {
+                operation.inputs.iter().chain([&operation.output]).for_each(|slot| used[slot.0] = true);
+                used_rows[operation.rows.0] = true;
+                needed.push(operation);
+            }
+        }
+        program.operations = needed.into_iter().rev().collect();
+        program.inputs.retain(|(_, slot)| used[slot.0]);
+        program.slots.iter_mut().zip(used).filter(|(_, used)| !used).for_each(|(slot, _)| *slot = None);
+        let dense = program.slots.iter().flatten().filter(|(heading, _)| !heading.sparse);
+        program.batch_rows = (BATCH_VALUES / dense.filter_map(|(heading, _)| heading.width).max().unwrap_or(1).max(1)).max(1);
+        program
+    }
+}

@@ -1,0 +1,124 @@
+//! All that one scan does to each batch: run kernels, drop rows, feed summaries, and hand back columns.
+//!
+//! A program is a graph, so several pipelines can share a scan and the stages they have in common.
+
+mod aggregate;
+mod builder;
+mod gates;
+mod runner;
+mod state;
+
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+pub use aggregate::Summarize;
+pub use builder::ProgramBuilder;
+pub(crate) use gates::GATES;
+pub use gates::{DropMissing, Split};
+pub use runner::{Produced, Runner};
+pub use state::{Dropped, ScanState};
+
+use crate::data::Heading;
+use crate::stage::AnyKernel;
+use crate::summary::Spec;
+use crate::{Result, error};
+
+/// A column of a program: an input, or a kernel's output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Slot(usize);
+
+/// The rows that are left after some kernels have dropped theirs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Rows(usize);
+
+impl Rows {
+    pub const ALL: Self = Self(0);
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Operation {
+    /// Names it in errors.
+    title: String,
+    kernel: AnyKernel,
+    inputs: Vec<Slot>,
+    rows: Rows,
+    output: Slot,
+    /// The rows that it leaves, if it may drop some.
+    leaves: Option<Rows>,
+}
+
+/// Some columns at some rows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct View {
+    slots: Vec<Slot>,
+    rows: Rows,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Program {
+    /// The columns to read, in the order in which a runner takes them.
+    inputs: Vec<(String, Slot)>,
+    /// For each slot in use, its heading and the rows it is computed on.
+    slots: Vec<Option<(Arc<Heading>, Rows)>>,
+    /// For each set of rows, the set it was cut from.
+    parents: Vec<Rows>,
+    operations: Vec<Operation>,
+    taps: Vec<(Spec, View)>,
+    outputs: Vec<View>,
+    /// Batches are cut to this many rows, so that wide dense vectors take bounded memory.
+    batch_rows: usize,
+    #[serde(skip)]
+    encoded: OnceLock<Vec<u8>>,
+}
+
+impl Program {
+    pub fn input_names(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// Whether an output hands back this input as it is.
+    pub fn passes_through(&self, name: &str) -> bool {
+        let mut slots = self.inputs.iter().filter(|(input, _)| input == name).map(|(_, slot)| slot);
+        slots.any(|slot| self.outputs.iter().any(|output| output.slots.contains(slot)))
+    }
+
+    /// Whether an input is only asked how many of its values are missing.
+    pub fn only_counts_missing(&self, name: &str) -> bool {
+        let Some((_, slot)) = self.inputs.iter().find(|(input, _)| input == name) else { return false };
+        !self.passes_through(name)
+            && self.operations.iter().all(|operation| !operation.inputs.contains(slot))
+            && self.taps.iter().all(|(spec, view)| *spec == Spec::Missing || !view.slots.contains(slot))
+    }
+
+    /// Vocabularies are merged by shard on the executors, which takes a shuffle.
+    pub fn has_vocabulary(&self) -> bool {
+        self.taps.iter().any(|(spec, _)| matches!(spec, Spec::Vocabulary(_)))
+    }
+
+    /// Encoded once, though it is sent with every task.
+    pub fn encode(&self) -> Result<&[u8]> {
+        if self.encoded.get().is_none() {
+            let bytes = postcard::to_stdvec(self).map_err(|cause| error!("cannot encode the plan: {cause}"))?;
+            return Ok(self.encoded.get_or_init(|| bytes));
+        }
+        Ok(self.encoded.get_or_init(Vec::new))
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode the plan: {cause}"))
+    }
+
+    /// From `rows` up to, but not including, all rows.
+    fn ancestry(&self, rows: Rows) -> impl Iterator<Item = Rows> {
+        std::iter::successors(Some(rows), |rows| Some(self.parents[rows.0])).take_while(|rows| *rows != Rows::ALL)
+    }
+}
+
+impl std::fmt::Debug for Program {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        use itertools::Itertools;
+        let titles = self.operations.iter().map(|operation| operation.title.as_str()).dedup();
+        write!(formatter, "[{}]", titles.chain(self.taps.iter().map(|(spec, _)| spec.describe()).unique()).join(", "))
+    }
+}

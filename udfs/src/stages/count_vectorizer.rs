@@ -1,0 +1,85 @@
+use super::prelude::*;
+use crate::data::Interner;
+use crate::summary::{Cut, Vocabulary};
+
+parameters! {
+    /// Learns a vocabulary of the most frequent terms, and counts them into a sparse vector named by term.
+    CountVectorizer {
+        /// A column of token lists.
+        input_col: Option<String>,
+        /// The column to add; `<inputCol>_counts` if not given.
+        output_col: Option<String>,
+        /// The most terms to keep.
+        vocab_size: usize = 1 << 18,
+        /// A term must be in this many documents; below 1, in this share of them.
+        min_df as "minDF": f64 = 1.0,
+        /// A term may be in at most this many documents, or this share of them. No limit if not given.
+        max_df as "maxDF": Option<f64>,
+        /// Within a document, smaller counts are dropped; below 1, it is a share of the document's tokens.
+        min_tf as "minTF": f64 = 1.0,
+        /// Write 1 instead of the count.
+        binary: bool,
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Learned {
+    vocabulary: Vec<String>,
+}
+
+impl Definition for CountVectorizer {
+    const NAME: &'static str = "CountVectorizer";
+    const SQL: Sql = Sql::Fitted("count_vectorizer");
+    const EXAMPLE: &'static str = "- CountVectorizer: {inputCol: words, outputCol: out, minDF: 2}";
+    type Learned = Learned;
+    type Kernel = CountTerms;
+
+    fn wiring(&self) -> Result<Wiring> {
+        ensure!(self.vocab_size >= 1, "vocabSize must be at least 1");
+        for (parameter, value) in [("minDF", self.min_df), ("maxDF", self.max_df.unwrap_or(0.0)), ("minTF", self.min_tf)] {
+            ensure!((0.0..f64::INFINITY).contains(&value), "{parameter} must be a finite number of 0 or more, but is {value}");
+        }
+        Wiring::one(&self.input_col, Accepts::Tokens, &self.output_col, "counts", Produces::Vector)
+    }
+
+    fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {
+        let cut = Cut { min_documents: self.min_df, max_documents: self.max_df.unwrap_or(f64::INFINITY), size: self.vocab_size };
+        Ok(vec![Need::of(Spec::Vocabulary(cut), 0)])
+    }
+
+    fn learn(&self, _: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
+        let vocabulary: &Vocabulary = summaries[0].get()?;
+        let (least, most) = vocabulary.document_bounds();
+        ensure!(least <= most, "minDF ({least} documents) is above maxDF ({most} documents). Lower the one or raise the other.");
+        Ok(Learned { vocabulary: vocabulary.ranked().into_iter().map(str::to_owned).collect() })
+    }
+
+    fn bind(&self, learned: &Learned, _: usize, _: &[ColumnInfo]) -> Result<(CountTerms, Shape)> {
+        let kernel = CountTerms { vocabulary: learned.vocabulary.iter().collect(), min_count: self.min_tf, binary: self.binary };
+        ensure!(kernel.vocabulary.len() == learned.vocabulary.len(), "a term is listed twice");
+        Ok((kernel, Shape::vector(Features::named(learned.vocabulary.iter().map(Feature::numeric)), true)))
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct CountTerms {
+    vocabulary: Interner,
+    min_count: f64,
+    binary: bool,
+}
+
+impl Kernel for CountTerms {
+    const NAME: &'static str = "count terms";
+
+    fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
+        let tokens = inputs[0].tokens()?;
+        let (mut out, mut known) = (SparseBuilder::with_capacity(tokens.rows(), tokens.term_count()), Vec::new());
+        for row in 0..tokens.rows() {
+            known.clear();
+            known.extend(tokens.row(row).filter_map(|term| Some(self.vocabulary.find(term?)? as u32)));
+            let least = if self.min_count >= 1.0 { self.min_count } else { self.min_count * tokens.span(row).len() as f64 };
+            out.push_counted_row(&mut known, |count| (count >= least).then_some(if self.binary { 1.0 } else { count }));
+        }
+        Ok(Data::Vectors(out.finish(self.vocabulary.len(), tokens.nulls)))
+    }
+}

@@ -1,0 +1,75 @@
+use datafusion::arrow::array::{Array, AsArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Int64Type};
+use murmur3::murmur3_32_of_slice;
+
+use super::prelude::*;
+use crate::data::{MAX_WIDTH, Texts, as_list};
+
+/// Spark's seed, which is also its hash of a null.
+const SEED: u32 = 42;
+
+parameters! {
+    /// Counts terms into a sparse vector, each at the position that Spark's MurmurHash3 gives it.
+    HashingTF {
+        /// A column of lists of text or integers.
+        input_col: Option<String>,
+        /// The column to add; `<inputCol>_tf` if not given.
+        output_col: Option<String>,
+        /// The width of the vector.
+        num_features: usize = 1 << 18,
+        /// Write 1 instead of the count.
+        binary: bool,
+    }
+}
+
+impl Definition for HashingTF {
+    const NAME: &'static str = "HashingTF";
+    const SQL: Sql = Sql::Plain { name: "hashing_tf", parameters: &["numFeatures", "binary"], gives: Gives::Sparse };
+    const EXAMPLE: &'static str = "- HashingTF: {inputCol: words, outputCol: out, numFeatures: 16}";
+    type Learned = ();
+    type Kernel = HashTerms;
+
+    fn wiring(&self) -> Result<Wiring> {
+        ensure!((1..=MAX_WIDTH).contains(&self.num_features), "numFeatures must be from 1 to {MAX_WIDTH}, but is {}", self.num_features);
+        Wiring::one(&self.input_col, Accepts::Terms, &self.output_col, "tf", Produces::Vector)
+    }
+
+    fn bind(&self, (): &(), _: usize, _: &[ColumnInfo]) -> Result<(HashTerms, Shape)> {
+        let features = Features::numbered(&Definition::wiring(self)?.outputs[0].name, self.num_features);
+        Ok((HashTerms { width: self.num_features as i32, binary: self.binary }, Shape::vector(features, true)))
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct HashTerms {
+    width: i32,
+    binary: bool,
+}
+
+impl Kernel for HashTerms {
+    const NAME: &'static str = "hash terms";
+
+    fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
+        let lists = as_list(&inputs[0].data.to_array()?)?;
+        let offsets = lists.value_offsets();
+        let first = offsets[0] as usize;
+        let terms = lists.values().slice(first, offsets[lists.len()] as usize - first);
+        let position = |bytes: Option<&[u8]>| (bytes.map_or(SEED, |bytes| murmur3_32_of_slice(bytes, SEED)) as i32).rem_euclid(self.width) as u32;
+        let mut positions: Vec<u32> = if terms.data_type().is_integer() {
+            // Spark hashes a long as eight bytes and every smaller integer as four.
+            let length = if terms.data_type().primitive_width() == Some(8) { 8 } else { 4 };
+            let numbers = cast(&terms, &DataType::Int64)?;
+            let bytes = numbers.as_primitive::<Int64Type>().iter().map(|number| number.map(i64::to_le_bytes));
+            bytes.map(|bytes| position(bytes.as_ref().map(|bytes| &bytes[..length]))).collect()
+        } else {
+            Texts::from_arrow(&terms)?.iter().map(|term| position(term.map(str::as_bytes))).collect()
+        };
+        let mut out = SparseBuilder::with_capacity(lists.len(), positions.len());
+        for (row, span) in offsets.windows(2).enumerate() {
+            let span = if lists.is_null(row) { 0..0 } else { span[0] as usize - first..span[1] as usize - first };
+            out.push_counted_row(&mut positions[span], |count| Some(if self.binary { 1.0 } else { count }));
+        }
+        Ok(Data::Vectors(out.finish(self.width as usize, lists.nulls().cloned())))
+    }
+}

@@ -1,0 +1,52 @@
+use super::prelude::*;
+use crate::summary::DocumentFrequency;
+
+parameters! {
+    /// Weighs each term count by `ln((documents + 1) / (documents with the term + 1))`.
+    IDF {
+        /// A column of term count vectors.
+        input_col: Option<String>,
+        /// The column to add; `<inputCol>_tfidf` if not given.
+        output_col: Option<String>,
+        /// A term in fewer documents gets the weight 0.
+        min_doc_freq: usize,
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Learned {
+    documents: u64,
+    document_frequency: Vec<u64>,
+}
+
+impl Definition for IDF {
+    const NAME: &'static str = "IDF";
+    const SQL: Sql = Sql::Fitted("idf");
+    const EXAMPLE: &'static str = "- CountVectorizer: {inputCol: words, outputCol: counts, vocabSize: 4}\n- IDF: {inputCol: counts, outputCol: out}";
+    type Learned = Learned;
+    type Kernel = Affine;
+
+    fn wiring(&self) -> Result<Wiring> {
+        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "tfidf", Produces::Alike)?.affine(Algebra::Scales))
+    }
+
+    fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {
+        Ok(vec![Need::of(Spec::DocumentFrequency, 0)])
+    }
+
+    fn learn(&self, _: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
+        let frequency: &DocumentFrequency = summaries[0].get()?;
+        Ok(Learned { documents: frequency.documents, document_frequency: frequency.counts.clone() })
+    }
+
+    fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
+        // This logarithm, unlike the system's, gives the same bits on every machine.
+        let weight = |with_term: &u64| match *with_term >= self.min_doc_freq as u64 {
+            true => libm::log((learned.documents as f64 + 1.0) / (*with_term as f64 + 1.0)),
+            false => 0.0,
+        };
+        let weights = Weights::Scale(learned.document_frequency.iter().map(weight).collect());
+        rescaled(Affine::new(inputs[0].features()?.len(), weights), &inputs[0])
+    }
+}

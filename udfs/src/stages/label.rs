@@ -1,0 +1,72 @@
+use super::prelude::*;
+use super::string_indexer::{Index, OrderType};
+
+parameters! {
+    /// Turns the target of an experiment or a formula into a double. Rows to transform need not have it.
+    Label {
+        /// The target.
+        input_col: Option<String>,
+        /// The column to add or replace.
+        output_col: Option<String>,
+        /// Index the target, as text must be, instead of converting it.
+        index: bool,
+        /// For a missing target or an unseen class.
+        handle_invalid: HandleInvalid,
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Learned {
+    labels: Vec<String>,
+}
+
+impl Definition for Label {
+    const NAME: &'static str = "Label";
+    const SQL: Sql = Sql::None;
+    const EXAMPLE: &'static str = "";
+    type Learned = Learned;
+    type Kernel = ToLabel;
+
+    fn wiring(&self) -> Result<Wiring> {
+        let (accepts, produces) = if self.index { (Accepts::Category, Produces::Category) } else { (Accepts::Number, Produces::Number) };
+        let wiring = Wiring::one(&self.input_col, accepts, &self.output_col, "label", produces)?;
+        Ok(Wiring { is_label: true, ..wiring.skipping(self.handle_invalid, Skips::Missing) })
+    }
+
+    fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {
+        Ok(self.index.then(|| Need::of(Spec::Counts { refuse_excess: true }, 0)).into_iter().collect())
+    }
+
+    fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
+        let labels = summaries.first().map(|counts| OrderType::FrequencyDesc.labels(counts.get()?, &inputs[0]));
+        Ok(Learned { labels: labels.transpose()?.unwrap_or_default() })
+    }
+
+    fn bind(&self, learned: &Learned, _: usize, _: &[ColumnInfo]) -> Result<(ToLabel, Shape)> {
+        if !self.index {
+            return Ok((ToLabel::Convert(self.handle_invalid), Shape::number(Kind::Numeric)));
+        }
+        let (index, shape) = Index::bind(&learned.labels, self.handle_invalid)?;
+        Ok((ToLabel::Index(index), shape))
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum ToLabel {
+    Index(Index),
+    Convert(HandleInvalid),
+}
+
+impl Kernel for ToLabel {
+    const NAME: &'static str = "label";
+
+    fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
+        match self {
+            Self::Index(index) => index.apply(inputs, batch),
+            Self::Convert(handle_invalid) => {
+                batch.handle_missing(*handle_invalid, &inputs[0], "Set handleInvalid to skip.")?;
+                Ok(Data::array(inputs[0].numbers()?))
+            }
+        }
+    }
+}

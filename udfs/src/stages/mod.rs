@@ -1,0 +1,115 @@
+//! Every stage. A new one is a file here and a line in the list below.
+
+mod formula;
+mod java_regex;
+
+use crate::stage::StageType;
+
+macro_rules! stages {
+    ($($module:ident::$name:ident,)*) => {
+        $(pub(crate) mod $module;)*
+
+        /// The builders, and the types of their parameters.
+        pub mod builders {
+            $(pub use super::$module::$name;)*
+            pub use super::imputer::Strategy;
+            pub use super::string_indexer::OrderType;
+            pub use super::univariate_feature_selector::ValueType;
+            pub use crate::stage::HandleInvalid;
+            pub use crate::stats::Mode;
+        }
+
+        static TYPES: &[StageType] = &[$(StageType::of::<$module::$name>(),)*];
+    };
+}
+
+stages! {
+    string_indexer::StringIndexer,
+    index_to_string::IndexToString,
+    one_hot_encoder::OneHotEncoder,
+    vector_indexer::VectorIndexer,
+    vector_assembler::VectorAssembler,
+    vector_slicer::VectorSlicer,
+    interaction::Interaction,
+    r_formula::RFormula,
+    sql_transformer::SQLTransformer,
+    standard_scaler::StandardScaler,
+    min_max_scaler::MinMaxScaler,
+    max_abs_scaler::MaxAbsScaler,
+    robust_scaler::RobustScaler,
+    normalizer::Normalizer,
+    bucketizer::Bucketizer,
+    quantile_discretizer::QuantileDiscretizer,
+    binarizer::Binarizer,
+    imputer::Imputer,
+    pca::PCA,
+    chi_sq_selector::ChiSqSelector,
+    univariate_feature_selector::UnivariateFeatureSelector,
+    variance_threshold_selector::VarianceThresholdSelector,
+    hybrid_feature_selector::HybridFeatureSelector,
+    tokenizer::Tokenizer,
+    regex_tokenizer::RegexTokenizer,
+    stop_words_remover::StopWordsRemover,
+    n_gram::NGram,
+    hashing_tf::HashingTF,
+    count_vectorizer::CountVectorizer,
+    idf::IDF,
+}
+
+mod label;
+
+pub use builders::*;
+pub use label::Label;
+
+/// The stages that pipelines and SQL can name.
+pub fn user_types() -> impl Iterator<Item = StageType> + Clone {
+    TYPES.iter().copied()
+}
+
+/// Those, and the ones that only generated pipelines use.
+pub fn every_type() -> impl Iterator<Item = StageType> {
+    user_types().chain([StageType::of::<Label>()])
+}
+
+/// What nearly every stage's file needs.
+mod prelude {
+    pub use std::sync::Arc;
+
+    pub use serde::{Deserialize, Serialize};
+
+    pub use crate::affine::{Affine, Weights, reciprocal};
+    pub use crate::config::{Real, reals};
+    pub use crate::data::{Column, Data, Layout, SparseBuilder, Vectors};
+    pub use crate::schema::{ColumnInfo, ColumnType, Feature, Features, Kind, Shape};
+    pub(crate) use crate::stage::parameters;
+    pub use crate::stage::{Accepts, Algebra, Batch, Cause, Definition, Gives, HandleInvalid, Kernel, Need, Produces, Skips, Sql, Wiring};
+    pub use crate::summary::{Detail, Spec, Summary};
+    pub use crate::{Result, bail, ensure, error};
+
+    /// A scaler's kernel and output: the same features, which stay sparse if zeros stay zero.
+    pub fn rescaled(kernel: Affine, input: &ColumnInfo) -> Result<(Affine, Shape)> {
+        let shape = Shape::vector(input.features()?.as_numeric(), input.shape.sparse && kernel.keeps_zeros());
+        Ok((kernel.checked()?, shape))
+    }
+
+    /// The stored value for one of several columns.
+    pub fn for_output<T>(values: &[T], output: usize) -> Result<&T> {
+        values.get(output).ok_or_else(|| error!("it has fitted values for fewer columns than it names"))
+    }
+
+    pub fn check_relative_error(error: f64) -> Result<()> {
+        ensure!((0.0..=1.0).contains(&error), "relativeError must be between 0 and 1, but is {error}");
+        Ok(())
+    }
+
+    /// The value for one of several columns, given once for all or as a list with one for each.
+    pub fn per_column<'a, T>(one: &'a T, many: &'a Option<Vec<T>>, output: usize) -> &'a T {
+        many.as_ref().and_then(|many| many.get(output)).unwrap_or(one)
+    }
+
+    pub fn check_per_column<T>(many: &Option<Vec<T>>, parameter: &str, wiring: &Wiring) -> Result<()> {
+        let (given, columns) = (many.as_ref().map_or(wiring.inputs.len(), Vec::len), wiring.inputs.len());
+        ensure!(given == columns, "{parameter} has {given} entries for {columns} input columns. Give one for each.");
+        Ok(())
+    }
+}

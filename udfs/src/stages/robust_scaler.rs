@@ -1,0 +1,76 @@
+use super::prelude::*;
+use crate::summary::Quantiles;
+
+parameters! {
+    /// Divides each feature by the distance between two of its quantiles, which outliers hardly move.
+    RobustScaler {
+        /// A column of vectors.
+        input_col: Option<String>,
+        /// The column to add; `<inputCol>_scaled` if not given.
+        output_col: Option<String>,
+        /// The lower quantile.
+        lower: f64 = 0.25,
+        /// The upper quantile.
+        upper: f64 = 0.75,
+        /// Subtract the median first, which makes sparse vectors dense.
+        with_centering: bool,
+        /// Divide by the quantile range.
+        with_scaling: bool = true,
+        /// How far a quantile's rank may be off, as a share of the rows.
+        relative_error: f64 = 0.001,
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Learned {
+    median: Vec<f64>,
+    range: Vec<f64>,
+}
+
+impl Definition for RobustScaler {
+    const NAME: &'static str = "RobustScaler";
+    const SQL: Sql = Sql::Invertible("robust_scaler");
+    const EXAMPLE: &'static str = "- RobustScaler: {inputCol: features, outputCol: out, withCentering: true}";
+    type Learned = Learned;
+    type Kernel = Affine;
+
+    fn wiring(&self) -> Result<Wiring> {
+        let are_shares = 0.0 < self.lower && self.lower < self.upper && self.upper < 1.0;
+        ensure!(are_shares, "lower ({}) must be below upper ({}), and both between 0 and 1", self.lower, self.upper);
+        check_relative_error(self.relative_error)?;
+        Wiring::scaling(&self.input_col, &self.output_col)
+    }
+
+    fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {
+        Ok(vec![Need::of(Spec::Quantiles { error: self.relative_error, ignore: None }, 0)])
+    }
+
+    fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
+        let (quantiles, features): (&Quantiles, _) = (summaries[0].get()?, inputs[0].features()?);
+        let mut learned = Learned::default();
+        for at in 0..features.len() {
+            let [lower, median, upper] = [self.lower, 0.5, self.upper].map(|share| quantiles.quantile(at, share).unwrap_or(f64::NAN));
+            ensure!(
+                (upper - lower).is_finite() && median.is_finite(),
+                "feature '{}' of column '{}' has no finite quantiles. Leave it out, or fill it with an Imputer.",
+                features.name(at),
+                inputs[0].display_name()
+            );
+            learned.median.push(median);
+            learned.range.push(upper - lower);
+        }
+        Ok(learned)
+    }
+
+    fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
+        let width = inputs[0].features()?.len();
+        ensure!(learned.median.len() == width && learned.range.len() == width, "its medians and ranges do not fit its {width} features");
+        let weights = if self.with_scaling { Weights::Scale(learned.range.iter().copied().map(reciprocal).collect()) } else { Weights::One };
+        rescaled(Affine::new(width, weights).centred(self.with_centering.then(|| learned.median.clone())), &inputs[0])
+    }
+
+    fn invert(&self, learned: &Learned) -> Option<Affine> {
+        let inverse = Affine::new(learned.range.len(), if self.with_scaling { Weights::Scale(learned.range.clone()) } else { Weights::One });
+        Some(if self.with_centering { inverse.shifted(learned.median.clone()) } else { inverse })
+    }
+}

@@ -1,0 +1,255 @@
+//! Mergeable summaries: all that any fit needs to know of the rows.
+//!
+//! Updating with some rows and merging with the summary of the rest gives the summary of all.
+
+mod classes;
+mod contingency;
+mod counts;
+mod distinct;
+mod frequency;
+mod label_moments;
+mod levels;
+mod moments;
+mod numbers;
+mod quantiles;
+mod running;
+mod sample;
+mod scores;
+mod vocabulary;
+
+use serde::{Deserialize, Serialize};
+
+pub use classes::ClassMoments;
+pub use contingency::{Contingency, MAX_DISTINCT_VALUES};
+pub use counts::{Counts, MAX_CATEGORIES};
+pub use distinct::Distinct;
+pub use frequency::DocumentFrequency;
+pub use label_moments::LabelMoments;
+pub use levels::Levels;
+pub use moments::{MAX_COVARIANCE_WIDTH, Moments};
+pub use numbers::{Missing, Numbers};
+pub use quantiles::Quantiles;
+pub use running::Running;
+pub use sample::Sample;
+pub use scores::Scores;
+pub use vocabulary::{Cut, Vocabulary};
+
+use crate::affine::Affine;
+use crate::config::Real;
+use crate::data::{Column, Vectors};
+use crate::stage::Algebra;
+use crate::words::thousands;
+use crate::{Result, bail, ensure, error};
+
+/// Summaries keep some bytes for every feature, used or not.
+pub const MAX_SUMMARY_WIDTH: usize = 1 << 24;
+
+/// Which summary is wanted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Spec {
+    Moments(Detail),
+    ClassMoments,
+    LabelMoments,
+    Contingency { features: Option<Vec<u32>> },
+    /// With `refuse_excess`, too many categories fail the scan; without, they only end the counting.
+    Counts { refuse_excess: bool },
+    Levels { most: usize },
+    Quantiles { error: f64, ignore: Option<Real> },
+    Numbers { ignore: Option<Real> },
+    Missing,
+    Distinct,
+    DocumentFrequency,
+    Vocabulary(Cut),
+    Sample { rows: usize },
+    Scores { threshold: f64, positive: f64 },
+}
+
+/// What is needed of the moments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Detail {
+    Range,
+    Variance,
+    Covariance,
+}
+
+impl Spec {
+    pub fn start(&self) -> Summary {
+        match self.clone() {
+            Self::Moments(detail) => Moments::new(detail == Detail::Covariance).into(),
+            Self::ClassMoments => ClassMoments::default().into(),
+            Self::LabelMoments => LabelMoments::default().into(),
+            Self::Contingency { features } => Contingency::new(features).into(),
+            Self::Counts { refuse_excess } => Counts::new(refuse_excess).into(),
+            Self::Levels { most } => Levels::new(most).into(),
+            Self::Quantiles { error, ignore } => Quantiles::new(error, ignore).into(),
+            Self::Numbers { ignore } => Numbers::new(ignore).into(),
+            Self::Missing => Missing::default().into(),
+            Self::Distinct => Distinct::default().into(),
+            Self::DocumentFrequency => DocumentFrequency::default().into(),
+            Self::Vocabulary(cut) => Vocabulary::new(cut).into(),
+            Self::Sample { rows } => Sample::new(rows).into(),
+            Self::Scores { threshold, positive } => Scores::new(threshold, positive).into(),
+        }
+    }
+
+    /// Whether this summary of some columns also answers `other`.
+    pub fn covers(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Moments(mine), Self::Moments(theirs)) => *mine == Detail::Covariance || *theirs != Detail::Covariance,
+            (Self::Counts { .. }, Self::Counts { .. }) => true,
+            _ => self == other,
+        }
+    }
+
+    /// The summary of an affine stage's input from which this summary of its output follows.
+    pub fn before(&self, algebra: Algebra) -> Option<Self> {
+        match (self, algebra) {
+            (_, Algebra::None) | (Self::Moments(Detail::Range), Algebra::Projects) => None,
+            (Self::Moments(_), Algebra::Projects) => Some(Self::Moments(Detail::Covariance)),
+            (_, Algebra::Projects) => None,
+            (Self::Moments(_) | Self::ClassMoments | Self::LabelMoments | Self::Quantiles { ignore: None, .. }, _) => Some(self.clone()),
+            _ => None,
+        }
+    }
+
+    pub fn describe(&self) -> &'static str {
+        match self {
+            Self::Moments(Detail::Covariance) => "co-moments",
+            Self::Moments(_) => "moments",
+            Self::ClassMoments => "moments by class",
+            Self::LabelMoments => "co-moments with the label",
+            Self::Contingency { .. } => "contingency tables",
+            Self::Counts { .. } => "category counts",
+            Self::Levels { .. } => "distinct values",
+            Self::Quantiles { .. } => "quantiles",
+            Self::Numbers { .. } => "mean and range",
+            Self::Missing => "missing values",
+            Self::Distinct => "distinct count",
+            Self::DocumentFrequency => "document frequencies",
+            Self::Vocabulary(_) => "vocabulary",
+            Self::Sample { .. } => "sample",
+            Self::Scores { .. } => "scores",
+        }
+    }
+}
+
+trait Summarize: Sized {
+    fn update(&mut self, columns: &[Column]) -> Result<()>;
+
+    /// Both sides have been sealed.
+    fn merge(&mut self, other: Self) -> Result<()>;
+
+    /// Folds in whatever was put off for speed. Called before a summary is read, merged or sent.
+    fn seal(&mut self) {}
+
+    /// Bytes held, roughly.
+    fn size(&self) -> usize;
+}
+
+/// One of the summary types, as [`Summary::get`] hands it out.
+pub trait Variant {
+    fn from_summary(summary: &Summary) -> Option<&Self>;
+}
+
+macro_rules! summaries {
+    ($($name:ident),*) => {
+        #[derive(Clone, Debug, Serialize, Deserialize)]
+        pub enum Summary {
+            $($name(Box<$name>)),*
+        }
+
+        impl Summary {
+            pub fn update(&mut self, columns: &[Column]) -> Result<()> {
+                match self { $(Self::$name(summary) => summary.update(columns)),* }
+            }
+
+            pub fn merge(&mut self, mut other: Self) -> Result<()> {
+                self.seal();
+                other.seal();
+                match (self, other) {
+                    $((Self::$name(summary), Self::$name(other)) => summary.merge(*other),)*
+                    _ => bail!("summaries of different kinds cannot be merged"),
+                }
+            }
+
+            pub fn seal(&mut self) {
+                match self { $(Self::$name(summary) => summary.seal()),* }
+            }
+
+            pub fn size(&self) -> usize {
+                match self { $(Self::$name(summary) => size_of::<$name>() + summary.size()),* }
+            }
+        }
+
+        $(
+            impl From<$name> for Summary {
+                fn from(summary: $name) -> Self {
+                    Self::$name(Box::new(summary))
+                }
+            }
+
+            impl Variant for $name {
+                fn from_summary(summary: &Summary) -> Option<&Self> {
+                    if let Summary::$name(summary) = summary { Some(summary) } else { None }
+                }
+            }
+        )*
+    };
+}
+
+summaries!(
+    Moments, ClassMoments, LabelMoments, Contingency, Counts, Levels, Quantiles, Numbers, Missing, Distinct,
+    DocumentFrequency, Vocabulary, Sample, Scores
+);
+
+impl Summary {
+    pub fn get<T: Variant>(&self) -> Result<&T> {
+        T::from_summary(self).ok_or_else(|| error!("expected a summary of kind {}", std::any::type_name::<T>()))
+    }
+
+    /// The summary that the same rows would have after `map`. See [`Spec::before`].
+    pub fn through(&self, map: &Affine) -> Result<Self> {
+        Ok(match self {
+            Self::Moments(moments) => moments.through(map)?.into(),
+            Self::ClassMoments(classes) => classes.through(map)?.into(),
+            Self::LabelMoments(moments) => moments.through(map).into(),
+            Self::Quantiles(quantiles) => quantiles.through(map).into(),
+            _ => bail!("this summary does not follow from that of an affine stage's input"),
+        })
+    }
+}
+
+/// A column's vectors without the null ones.
+fn present_vectors(column: &Column) -> Result<Vectors> {
+    let vectors = column.vectors()?;
+    Ok(match &vectors.nulls {
+        Some(nulls) => vectors.filter(nulls.inner()).with_nulls(None),
+        None => vectors,
+    })
+}
+
+/// The vectors that are not null, and their labels, which must not be missing.
+fn labelled_vectors(columns: &[Column]) -> Result<(Vectors, Vec<f64>)> {
+    let (features, label) = (&columns[0], &columns[1]);
+    let label = match features.nulls() {
+        Some(nulls) => label.filter(nulls.inner())?,
+        None => label.clone(),
+    };
+    ensure!(label.missing()?.is_none(), "the label column '{}' has missing values. Drop those rows first.", label.name());
+    Ok((present_vectors(features)?, label.numbers()?.values().iter().map(|label| label + 0.0).collect()))
+}
+
+/// Sizes a summary's state for each feature from the first vectors, and holds later ones to that width.
+fn fit_width<T: Clone>(state: &mut Vec<T>, width: usize, blank: T) -> Result<()> {
+    ensure!(
+        width <= MAX_SUMMARY_WIDTH,
+        "a vector of {} features is wider than the {} that a stage can be fitted on. Use fewer features.",
+        thousands(width),
+        thousands(MAX_SUMMARY_WIDTH)
+    );
+    if state.is_empty() {
+        state.resize(width, blank);
+    }
+    ensure!(state.len() == width, "vectors of {} and of {width} values are mixed. All must have the same width.", state.len());
+    Ok(())
+}

@@ -1,0 +1,266 @@
+//! Each feature's moments and, if wanted, the centred Gram matrix of all of them.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use serde::{Deserialize, Serialize};
+
+use super::running::merge_weight;
+use super::{Running, Summarize, fit_width, present_vectors};
+use crate::affine::Affine;
+use crate::data::{Column, Layout, Sparse, Vectors};
+use crate::schema::ColumnInfo;
+use crate::stats::Spectrum;
+use crate::words::thousands;
+use crate::{Result, bail, ensure};
+
+/// The Gram matrix takes 8 bytes times the square of this: 800 MB.
+pub const MAX_COVARIANCE_WIDTH: usize = 10_000;
+/// With the row that carries the merge term, a block is 256 rows deep.
+const BLOCK_ROWS: usize = 255;
+/// A power of two would put every column of a block in the same cache sets.
+const BLOCK_STRIDE: usize = 264;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Moments {
+    pub count: u64,
+    /// Until sealed, a feature's own count may lag behind by the zeros of sparse rows.
+    pub features: Vec<Running>,
+    /// Column-major; only the lower triangle is kept up.
+    #[serde(with = "triangle")]
+    gram: Option<Vec<f64>>,
+    #[serde(skip)]
+    spectrum: OnceLock<Result<Arc<Spectrum>>>,
+}
+
+impl Moments {
+    pub fn new(covariance: bool) -> Self {
+        Self { count: 0, features: Vec::new(), gram: covariance.then(Vec::new), spectrum: OnceLock::new() }
+    }
+
+    pub fn width(&self) -> usize {
+        self.features.len()
+    }
+
+    pub fn each(&self, statistic: impl Fn(&Running) -> f64) -> Vec<f64> {
+        self.features.iter().map(statistic).collect()
+    }
+
+    /// The sample covariance matrix.
+    pub fn covariance(&self) -> Result<Mat<f64>> {
+        let Some(gram) = &self.gram else { bail!("the covariance was not gathered") };
+        let (width, divisor) = (self.width(), self.count.saturating_sub(1).max(1) as f64);
+        Ok(Mat::from_fn(width, width, |row, column| gram[row.max(column) + row.min(column) * width] / divisor))
+    }
+
+    /// The eigendecomposition, done once however many stages ask for it.
+    pub fn spectrum(&self) -> Result<Arc<Spectrum>> {
+        self.spectrum.get_or_init(|| Spectrum::of(self.covariance()?).map(Arc::new)).clone()
+    }
+
+    pub fn refuse_infinity(&self, column: &ColumnInfo) -> Result<()> {
+        let Some(at) = self.features.iter().position(Running::has_infinity) else { return Ok(()) };
+        let feature = column.features()?.name(at);
+        bail!("feature '{feature}' of column '{}' holds an infinite value. Drop those rows or cap the value.", column.display_name())
+    }
+
+    pub fn refuse_non_finite(&self, column: &ColumnInfo) -> Result<()> {
+        self.refuse_infinity(column)?;
+        let Some(at) = self.features.iter().position(|feature| !feature.m2.is_finite()) else { return Ok(()) };
+        let place = format!("feature '{}' of column '{}'", column.features()?.name(at), column.display_name());
+        ensure!(self.features[at].mean().is_nan(), "{place} holds values too large to square. Rescale it first.");
+        bail!("{place} holds NaN or a missing value. Fill it with an Imputer, or drop those rows with handleInvalid: skip.")
+    }
+
+    pub fn through(&self, map: &Affine) -> Result<Self> {
+        let mut mapped = Self { count: self.count, ..Self::new(self.gram.is_some()) };
+        if self.count == 0 {
+            return Ok(mapped);
+        }
+        let (inputs, width) = (map.inputs(), self.width());
+        let selected = |gram: &[f64], row: usize, column: usize| {
+            let (row, column) = (map.source(row), map.source(column));
+            gram[row.max(column) + row.min(column) * width]
+        };
+        let sources: Vec<Running> = (0..inputs).map(|position| self.features[map.source(position)]).collect();
+        let Some(matrix) = map.matrix() else {
+            mapped.features = sources.iter().enumerate().map(|(position, source)| source.through(map, position)).collect();
+            mapped.gram = self.gram.as_ref().map(|gram| {
+                let cells = (0..inputs).flat_map(|column| (0..inputs).map(move |row| (row, column)));
+                cells.map(|(row, column)| selected(gram, row, column) * map.scale_at(row) * map.scale_at(column)).collect()
+            });
+            return Ok(mapped);
+        };
+        let Some(gram) = &self.gram else { bail!("the covariance was not gathered") };
+        let gram = matrix.transpose() * Mat::from_fn(inputs, inputs, |row, column| selected(gram, row, column)) * matrix;
+        let centred: Vec<f64> = sources.iter().enumerate().map(|(at, source)| source.origin - map.center_at(at)).collect();
+        let offsets = map.weigh(&sources.iter().map(|source| source.offset).collect::<Vec<_>>());
+        for (at, (origin, offset)) in map.weigh(&centred).into_iter().zip(offsets).enumerate() {
+            // The range of a projection does not follow from that of its input; the planner never asks for it.
+            let (origin, m2) = (origin + map.offset_at(at), gram[(at, at)].max(0.0));
+            mapped.features.push(Running { count: self.count, origin, offset, m2, min: f64::MIN, max: f64::MAX });
+        }
+        mapped.gram = Some(gram.col_iter().flat_map(|column| column.iter().copied()).collect());
+        Ok(mapped)
+    }
+
+    pub(super) fn add(&mut self, vectors: &Vectors) -> Result<()> {
+        if vectors.rows == 0 {
+            return Ok(());
+        }
+        self.allocate(vectors.width)?;
+        match &vectors.layout {
+            Layout::Sparse(sparse) if self.gram.is_some() => self.add_sparse_with_gram(sparse, vectors.rows),
+            Layout::Sparse(sparse) => {
+                push_entries(&mut self.features, sparse);
+                self.count += vectors.rows as u64;
+            }
+            _ => self.add_dense(vectors),
+        }
+        Ok(())
+    }
+
+    fn allocate(&mut self, width: usize) -> Result<()> {
+        fit_width(&mut self.features, width, Running::default())?;
+        if let Some(gram) = self.gram.as_mut().filter(|gram| gram.is_empty()) {
+            ensure!(
+                width <= MAX_COVARIANCE_WIDTH,
+                "vectors of {} features are wider than the {} that a covariance matrix may have. Select features first.",
+                thousands(width),
+                thousands(MAX_COVARIANCE_WIDTH)
+            );
+            *gram = vec![0.0; width * width];
+        }
+        Ok(())
+    }
+
+    /// Each block is centred on its own mean. One more row, the scaled distance between the block's
+    /// mean and the running one, makes the same matrix product add Chan's merge term too.
+    fn add_dense(&mut self, vectors: &Vectors) {
+        self.seal();
+        let (width, lanes) = (vectors.width, vectors.lanes());
+        let columns_kept = if self.gram.is_some() { width } else { 1 };
+        let mut block = vec![0.0; BLOCK_STRIDE * columns_kept];
+        for rows in vectors.blocks(BLOCK_ROWS) {
+            let depth = rows.len();
+            let weight = merge_weight(self.count, depth as u64).sqrt();
+            for (at, (lane, feature)) in lanes.iter().zip(&mut self.features).enumerate() {
+                let column = &mut block[BLOCK_STRIDE * at.min(columns_kept - 1)..][..=depth];
+                lane.copy_shifted(rows.clone(), 0.0, column);
+                let of_block = Running::centre(&mut column[..depth]);
+                column[depth] = weight * feature.distance_to(&of_block);
+                feature.merge(&of_block);
+            }
+            if let Some(gram) = &mut self.gram {
+                let centred = MatRef::from_column_major_slice_with_stride(&block, depth + 1, width, BLOCK_STRIDE);
+                let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                let gram = MatMut::from_column_major_slice_mut(gram, width, width);
+                matmul(gram, lower, Accum::Add, centred.transpose(), whole, centred, whole, 1.0, Par::Seq);
+            }
+            self.count += depth as u64;
+        }
+    }
+
+    /// Costs the square of each row's non-zeros. Features that are mostly non-zero are centred as
+    /// they are read; the others have means small beside their spread, so centring them last is safe.
+    fn add_sparse_with_gram(&mut self, sparse: &Sparse, rows: usize) {
+        let width = self.width();
+        let mut of_batch = vec![Running::default(); width];
+        push_entries(&mut of_batch, sparse);
+        let is_full: Vec<bool> = of_batch.iter().map(|feature| 2 * feature.count > rows as u64).collect();
+        let full: Vec<usize> = (0..width).filter(|at| is_full[*at]).collect();
+        of_batch.iter_mut().for_each(|feature| feature.pad_with_zeros(rows as u64));
+
+        let Some(gram) = &mut self.gram else { return };
+        let mut shifted: Vec<(usize, f64)> = Vec::new();
+        let mut dense = vec![0.0; width];
+        for row in 0..rows {
+            shifted.clear();
+            for (at, value) in sparse.row(row).entries() {
+                if is_full[at] { dense[at] = value } else { shifted.push((at, value)) }
+            }
+            shifted.extend(full.iter().map(|at| (*at, of_batch[*at].deviation(std::mem::take(&mut dense[*at])))));
+            shifted.sort_unstable_by_key(|(at, _)| *at);
+            for (position, (column, left)) in shifted.iter().enumerate() {
+                shifted[position..].iter().for_each(|(at, right)| gram[at + column * width] += left * right);
+            }
+        }
+        let means: Vec<f64> = of_batch.iter().zip(is_full).map(|(feature, full)| if full { 0.0 } else { feature.mean() }).collect();
+        add_outer_product(gram, &means, -(rows as f64));
+        self.merge_features(&of_batch, rows as u64);
+    }
+
+    /// Merges the means and adds the merge term to the Gram matrix.
+    fn merge_features(&mut self, others: &[Running], count: u64) {
+        if let Some(gram) = self.gram.as_mut().filter(|_| self.count > 0) {
+            let distances: Vec<f64> = self.features.iter().zip(others).map(|(mine, other)| mine.distance_to(other)).collect();
+            add_outer_product(gram, &distances, merge_weight(self.count, count));
+        }
+        self.features.iter_mut().zip(others).for_each(|(mine, other)| mine.merge(other));
+        self.count += count;
+    }
+}
+
+fn push_entries(features: &mut [Running], sparse: &Sparse) {
+    for (index, value) in sparse.indices.iter().zip(sparse.values.iter()) {
+        features[*index as usize].push(*value);
+    }
+}
+
+fn add_outer_product(gram: &mut [f64], vector: &[f64], weight: f64) {
+    for (at, column) in gram.chunks_exact_mut(vector.len().max(1)).enumerate() {
+        let factor = weight * vector[at];
+        column[at..].iter_mut().zip(&vector[at..]).for_each(|(cell, value)| *cell += factor * value);
+    }
+}
+
+impl Summarize for Moments {
+    fn update(&mut self, columns: &[Column]) -> Result<()> {
+        self.add(&present_vectors(&columns[0])?)
+    }
+
+    fn merge(&mut self, other: Self) -> Result<()> {
+        if self.count == 0 {
+            *self = other;
+        } else if other.count > 0 {
+            self.allocate(other.width())?;
+            if let (Some(gram), Some(more)) = (&mut self.gram, &other.gram) {
+                gram.iter_mut().zip(more).for_each(|(cell, more)| *cell += more);
+            }
+            self.merge_features(&other.features, other.count);
+        }
+        Ok(())
+    }
+
+    fn seal(&mut self) {
+        self.features.iter_mut().for_each(|feature| feature.pad_with_zeros(self.count));
+    }
+
+    fn size(&self) -> usize {
+        size_of_val(&self.features[..]) + self.gram.as_ref().map_or(0, |gram| size_of_val(&gram[..]))
+    }
+}
+
+/// Sends only the lower triangle.
+mod triangle {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(gram: &Option<Vec<f64>>, serializer: S) -> Result<S::Ok, S::Error> {
+        let columns = gram.as_ref().map(|gram| {
+            let width = gram.len().isqrt();
+            (0..width).map(|at| &gram[at * width + at..(at + 1) * width]).collect::<Vec<_>>()
+        });
+        columns.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<f64>>, D::Error> {
+        Ok(Option::<Vec<Vec<f64>>>::deserialize(deserializer)?.map(|columns| {
+            let mut gram = Vec::with_capacity(columns.len() * columns.len());
+            for (at, column) in columns.into_iter().enumerate() {
+                gram.extend(std::iter::repeat_n(0.0, at).chain(column));
+            }
+            gram
+        }))
+    }
+}

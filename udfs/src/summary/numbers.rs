@@ -1,0 +1,94 @@
+//! Plain facts about one scalar column.
+
+use serde::{Deserialize, Serialize};
+
+use super::Summarize;
+use crate::Result;
+use crate::config::Real;
+use crate::data::Column;
+
+/// How many rows are null or NaN.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Missing {
+    pub rows: u64,
+}
+
+impl Summarize for Missing {
+    fn update(&mut self, columns: &[Column]) -> Result<()> {
+        self.rows += columns[0].missing()?.map_or(0, |missing| missing.null_count() as u64);
+        Ok(())
+    }
+
+    fn merge(&mut self, other: Self) -> Result<()> {
+        self.rows += other.rows;
+        Ok(())
+    }
+
+    fn size(&self) -> usize {
+        0
+    }
+}
+
+/// The count, sum and range of the values that are not null, NaN or the one to ignore.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Numbers {
+    ignore: Option<Real>,
+    pub count: u64,
+    sum: f64,
+    /// What rounding has taken from the sum (Neumaier, 1974).
+    lost: f64,
+    pub min: f64,
+    pub max: f64,
+    /// The smallest value that is not a whole number.
+    pub fraction: Option<f64>,
+}
+
+impl Numbers {
+    pub fn new(ignore: Option<Real>) -> Self {
+        Self { ignore, count: 0, sum: 0.0, lost: 0.0, min: f64::INFINITY, max: f64::NEG_INFINITY, fraction: None }
+    }
+
+    pub fn mean(&self) -> f64 {
+        (if self.sum.is_finite() { self.sum + self.lost } else { self.sum }) / self.count as f64
+    }
+
+    #[inline]
+    fn add(&mut self, value: f64) {
+        let sum = self.sum + value;
+        let (large, small) = if self.sum.abs() >= value.abs() { (self.sum, value) } else { (value, self.sum) };
+        self.lost += (large - sum) + small;
+        self.sum = sum;
+    }
+
+    fn see_fraction(&mut self, value: f64) {
+        self.fraction = Some(self.fraction.map_or(value, |smallest| smallest.min(value)));
+    }
+}
+
+impl Summarize for Numbers {
+    fn update(&mut self, columns: &[Column]) -> Result<()> {
+        let ignore = self.ignore.map_or(f64::NAN, |ignore| ignore.0);
+        for value in columns[0].numbers()?.iter().flatten().filter(|value| !value.is_nan() && *value != ignore) {
+            self.count += 1;
+            self.add(value);
+            (self.min, self.max) = (self.min.min(value), self.max.max(value));
+            if value as i64 as f64 != value {
+                self.see_fraction(value);
+            }
+        }
+        Ok(())
+    }
+
+    fn merge(&mut self, other: Self) -> Result<()> {
+        self.count += other.count;
+        self.add(other.sum);
+        self.lost += other.lost;
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+        other.fraction.inspect(|value| self.see_fraction(*value));
+        Ok(())
+    }
+
+    fn size(&self) -> usize {
+        0
+    }
+}

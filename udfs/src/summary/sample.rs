@@ -1,0 +1,82 @@
+//! A seeded sample of labelled vectors that does not depend on the order or the partitions of the rows.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Summarize;
+use crate::Result;
+use crate::data::{Column, Vectors, hash_rows};
+
+/// Keeps the distinct rows with the smallest hashes, and how often each occurs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sample {
+    most: usize,
+    rows: BTreeMap<u64, Drawn>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Drawn {
+    copies: u64,
+    label: f64,
+    values: Vec<f64>,
+}
+
+impl Sample {
+    pub fn new(most: usize) -> Self {
+        Self { most, rows: BTreeMap::new() }
+    }
+
+    /// The vectors and their labels. Repeated rows appear in proportion.
+    pub fn draw(&self) -> (Vectors, Vec<f64>) {
+        let total: u64 = self.rows.values().map(|row| row.copies).sum();
+        let quota = |rows: u64| u128::from(rows) * u128::from(total.min(self.most as u64)) / u128::from(total);
+        let (mut values, mut labels, mut passed) = (Vec::new(), Vec::new(), 0);
+        for row in self.rows.values() {
+            for _ in quota(passed)..quota(passed + row.copies) {
+                values.extend(&row.values);
+                labels.push(row.label);
+            }
+            passed += row.copies;
+        }
+        let width = self.rows.values().next().map_or(0, |row| row.values.len());
+        (Vectors::from_rows(labels.len(), width, values), labels)
+    }
+
+    fn bound(&self) -> u64 {
+        self.rows.last_key_value().filter(|_| self.rows.len() >= self.most).map_or(u64::MAX, |(hash, _)| *hash)
+    }
+
+    fn add(&mut self, hash: u64, copies: u64, row: impl FnOnce() -> (f64, Vec<f64>)) {
+        let fresh = || {
+            let (label, values) = row();
+            Drawn { copies: 0, label, values }
+        };
+        self.rows.entry(hash).or_insert_with(fresh).copies += copies;
+        if self.rows.len() > self.most {
+            self.rows.pop_last();
+        }
+    }
+}
+
+impl Summarize for Sample {
+    fn update(&mut self, columns: &[Column]) -> Result<()> {
+        let (vectors, labels) = (columns[0].vectors()?, columns[1].numbers()?);
+        let (hashes, bound) = (hash_rows(columns, vectors.rows, 0)?, self.bound());
+        let is_drawn = (0..vectors.rows).map(|row| hashes[row] <= bound && !vectors.is_null(row)).collect();
+        let drawn = vectors.filter(&is_drawn).row_major();
+        for (position, row) in is_drawn.set_indices().enumerate() {
+            self.add(hashes[row], 1, || (labels.value(row), drawn[position * vectors.width..][..vectors.width].to_vec()));
+        }
+        Ok(())
+    }
+
+    fn merge(&mut self, other: Self) -> Result<()> {
+        other.rows.into_iter().for_each(|(hash, row)| self.add(hash, row.copies, || (row.label, row.values)));
+        Ok(())
+    }
+
+    fn size(&self) -> usize {
+        self.rows.len() * self.rows.values().next().map_or(0, |row| 64 + 8 * row.values.len())
+    }
+}
