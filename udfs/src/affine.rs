@@ -37,7 +37,10 @@ pub enum Weights {
     One,
     Scale(Vec<f64>),
     /// Row-major, with a row for each selected input.
-    Matrix { outputs: usize, values: Vec<f64> },
+    Matrix {
+        outputs: usize,
+        values: Vec<f64>,
+    },
 }
 
 /// `1 / spread`, or 0 for a feature that does not vary, as in Spark.
@@ -108,7 +111,9 @@ impl Affine {
     /// The weights alone, applied to one vector of selected inputs.
     pub fn weigh(&self, inputs: &[f64]) -> Vec<f64> {
         match self.matrix() {
-            Some(matrix) => matrix.col_iter().map(|column| column.iter().zip(inputs).map(|(w, x)| w * x).sum()).collect(),
+            Some(matrix) => {
+                matrix.col_iter().map(|column| column.iter().zip(inputs).map(|(w, x)| w * x).sum()).collect()
+            }
             None => inputs.iter().enumerate().map(|(position, value)| value * self.scale_at(position)).collect(),
         }
     }
@@ -122,7 +127,8 @@ impl Affine {
             Weights::Matrix { outputs, values } => Some(values.len()) == outputs.checked_mul(self.inputs()),
         };
         let mut selected = foldhash::HashSet::default();
-        let selection_fits = self.select.iter().flatten().all(|index| (*index as usize) < self.width && selected.insert(*index));
+        let selection_fits =
+            self.select.iter().flatten().all(|index| (*index as usize) < self.width && selected.insert(*index));
         ensure!(
             weights_fit && selection_fits && fits(&self.center, self.inputs()) && fits(&self.offset, self.outputs()),
             "its fitted values do not fit a vector of {}",
@@ -180,7 +186,9 @@ impl Affine {
     pub fn map(&self, vectors: &Vectors) -> Vectors {
         let selected = self.selected(vectors);
         let mapped = match (self.matrix(), &selected.layout) {
-            (Some(matrix), Layout::Sparse(sparse)) if self.can_centre_last(matrix) => self.project_sparse(sparse, matrix),
+            (Some(matrix), Layout::Sparse(sparse)) if self.can_centre_last(matrix) => {
+                self.project_sparse(sparse, matrix)
+            }
             (Some(matrix), _) => self.project(&selected, matrix),
             (None, _) if self.keeps_zeros() && matches!(self.weights, Weights::One) => selected,
             (None, Layout::Sparse(sparse)) if self.keeps_zeros() => {
@@ -211,13 +219,18 @@ impl Affine {
         let Some(select) = &self.select else { return vectors.clone() };
         let Layout::Sparse(sparse) = &vectors.layout else {
             let lanes = vectors.lanes();
-            return Vectors::from_lanes(vectors.rows, select.iter().map(|index| lanes[*index as usize].clone()).collect());
+            return Vectors::from_lanes(
+                vectors.rows,
+                select.iter().map(|index| lanes[*index as usize].clone()).collect(),
+            );
         };
         let positions = self.positions.get_or_init(|| select.iter().copied().zip(0..).collect());
         let mut out = SparseBuilder::with_capacity(vectors.rows, 0);
         let mut kept = Vec::new();
         for row in 0..vectors.rows {
-            kept.extend(sparse.row(row).entries().filter_map(|(index, value)| Some((*positions.get(&(index as u32))?, value))));
+            kept.extend(
+                sparse.row(row).entries().filter_map(|(index, value)| Some((*positions.get(&(index as u32))?, value))),
+            );
             kept.sort_unstable_by_key(|(position, _)| *position);
             kept.drain(..).for_each(|(position, value)| out.push(position as usize, value));
             out.end_row();
@@ -244,7 +257,9 @@ impl Affine {
     }
 
     fn can_centre_last(&self, matrix: MatRef<f64>) -> bool {
-        let is_small = |(center, row): (&f64, faer::RowRef<f64>)| row.iter().all(|weight| (center * weight).abs() <= MAX_DEFERRED_CENTRE);
+        let is_small = |(center, row): (&f64, faer::RowRef<f64>)| {
+            row.iter().all(|weight| (center * weight).abs() <= MAX_DEFERRED_CENTRE)
+        };
         self.center.as_ref().is_none_or(|center| center.iter().zip(matrix.row_iter()).all(is_small))
     }
 

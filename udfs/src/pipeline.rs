@@ -72,7 +72,10 @@ impl Pipeline {
         let root = document.parse()?;
         let in_file = |fault: Fault| fault.in_file(&document.name);
         if !matches!(root.value, Value::Map(_)) {
-            return Err(in_file(Fault::new(root.line, "a pipeline starts with 'stages:', followed by a list of stages")));
+            return Err(in_file(Fault::new(
+                root.line,
+                "a pipeline starts with 'stages:', followed by a list of stages",
+            )));
         }
         root.read::<File>().map_err(in_file)?;
         let items = match root.get("stages").map(|stages| &stages.value) {
@@ -100,9 +103,12 @@ impl Pipeline {
 fn read_stage(file: &str, item: &Node) -> Result<Placed> {
     let entry = match &item.value {
         Value::Map(entries) if entries.len() == 1 => entries[0].clone(),
-        Value::Scalar(name) => Entry { key: name.clone(), line: item.line, node: Node { value: Value::Null, line: item.line } },
+        Value::Scalar(name) => {
+            Entry { key: name.clone(), line: item.line, node: Node { value: Value::Null, line: item.line } }
+        }
         _ => {
-            let form = "a stage is one name with its parameters indented under it, such as '- PCA: {inputCol: x, k: 2}'";
+            let form =
+                "a stage is one name with its parameters indented under it, such as '- PCA: {inputCol: x, k: 2}'";
             return Err(Fault::new(item.line, form).in_file(file));
         }
     };

@@ -24,12 +24,13 @@ pub fn parse(text: &str) -> Result<Node, Fault> {
     let mut aliased_bytes = 0;
     let mut root = None;
     for event in Parser::new_from_str(text.trim_start_matches('\u{feff}')) {
-        let (event, span) =
-            event.map_err(|error| Fault::new(error.marker().line(), format!("this is not valid YAML: {}", error.info())))?;
+        let (event, span) = event
+            .map_err(|error| Fault::new(error.marker().line(), format!("this is not valid YAML: {}", error.info())))?;
         let line = span.start.line();
         let (node, anchor) = match event {
             Event::Scalar { value, style, anchor_id, .. } => {
-                let is_null = matches!(style, ScalarStyle::Plain { .. }) && matches!(&*value, "" | "~" | "null" | "Null" | "NULL");
+                let is_null = matches!(style, ScalarStyle::Plain { .. })
+                    && matches!(&*value, "" | "~" | "null" | "Null" | "NULL");
                 let value = if is_null { Value::Null } else { Value::Scalar(value.into_owned()) };
                 (Node { value, line }, anchor_id)
             }
@@ -62,7 +63,9 @@ pub fn parse(text: &str) -> Result<Node, Fault> {
         match open.last_mut() {
             Some(parent) => parent.items.push(node),
             None if node.value == Value::Null => {}
-            None if root.is_some() => return Err(Fault::new(node.line, "a second YAML document starts here. Keep one.")),
+            None if root.is_some() => {
+                return Err(Fault::new(node.line, "a second YAML document starts here. Keep one."));
+            }
             None => root = Some(node),
         }
     }

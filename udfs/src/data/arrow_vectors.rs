@@ -179,7 +179,8 @@ fn check_entries(entries: usize) -> Result<()> {
 /// Reads either struct. A row without indices is one of Spark's dense vectors.
 fn read_struct(vectors: &StructArray, check: &mut WidthCheck) -> Result<SparseBuilder> {
     let column = check.column;
-    let child = |name| vectors.column_by_name(name).ok_or_else(|| error!("column '{column}' is a struct without '{name}'"));
+    let child =
+        |name| vectors.column_by_name(name).ok_or_else(|| error!("column '{column}' is a struct without '{name}'"));
     let sizes = cast(child("size")?, &DataType::Int64)?;
     let sizes = sizes.as_primitive::<Int64Type>();
     let (index_lists, value_lists) = (as_list(child("indices")?)?, as_list(child("values")?)?);
@@ -187,7 +188,8 @@ fn read_struct(vectors: &StructArray, check: &mut WidthCheck) -> Result<SparseBu
     let indices = indices.as_primitive::<Int32Type>();
     ensure!(indices.null_count() == 0, "column '{column}' holds a sparse vector with a null or oversized index");
     let values = floats(value_lists.values())?;
-    let span = |lists: &ListArray, row: usize| lists.value_offsets()[row] as usize..lists.value_offsets()[row + 1] as usize;
+    let span =
+        |lists: &ListArray, row: usize| lists.value_offsets()[row] as usize..lists.value_offsets()[row + 1] as usize;
 
     let mut out = SparseBuilder::with_capacity(vectors.len(), values.len());
     let mut sorted = Vec::new();
@@ -196,7 +198,11 @@ fn read_struct(vectors: &StructArray, check: &mut WidthCheck) -> Result<SparseBu
         if vectors.is_null(row) {
         } else if index_lists.is_null(row) {
             check.see(row_values.len())?;
-            row_values.iter().enumerate().filter(|(_, value)| **value != 0.0).for_each(|(index, value)| out.push(index, *value));
+            row_values
+                .iter()
+                .enumerate()
+                .filter(|(_, value)| **value != 0.0)
+                .for_each(|(index, value)| out.push(index, *value));
         } else {
             let size = usize::try_from(sizes.value(row)).ok().filter(|size| sizes.is_valid(row) && *size <= MAX_WIDTH);
             let Some(size) = size else { bail!("column '{column}' holds a sparse vector without a valid size") };

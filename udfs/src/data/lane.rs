@@ -16,14 +16,22 @@ pub enum Lane {
     Longs(ScalarBuffer<i64>),
     Ints(ScalarBuffer<i32>),
     /// Every `step`-th value from `first`: one feature of row-major vectors.
-    Strided { values: ScalarBuffer<f64>, first: usize, step: usize },
+    Strided {
+        values: ScalarBuffer<f64>,
+        first: usize,
+        step: usize,
+    },
 }
 
 impl Lane {
     pub fn from_arrow(array: &ArrayRef) -> Result<Self> {
         Ok(match array.data_type() {
-            DataType::Int64 if array.null_count() == 0 => Self::Longs(array.as_primitive::<Int64Type>().values().clone()),
-            DataType::Int32 if array.null_count() == 0 => Self::Ints(array.as_primitive::<Int32Type>().values().clone()),
+            DataType::Int64 if array.null_count() == 0 => {
+                Self::Longs(array.as_primitive::<Int64Type>().values().clone())
+            }
+            DataType::Int32 if array.null_count() == 0 => {
+                Self::Ints(array.as_primitive::<Int32Type>().values().clone())
+            }
             _ => Self::Floats(floats(array)?),
         })
     }

@@ -16,7 +16,7 @@ use datafusion::arrow::compute::{cast, filter};
 use datafusion::arrow::datatypes::{DataType, Field, Float32Type, Float64Type};
 use serde::{Deserialize, Serialize};
 
-pub use arrow_vectors::{dense_type, sparse_type, spark_type};
+pub use arrow_vectors::{dense_type, spark_type, sparse_type};
 pub use interner::Interner;
 pub use lane::Lane;
 pub use row_hash::{hash_rows, scramble};
@@ -97,6 +97,11 @@ pub struct Column {
 impl Column {
     pub fn new(heading: &Arc<Heading>, array: ArrayRef) -> Self {
         Self { heading: heading.clone(), data: Data::Array(array) }
+    }
+
+    /// A column of which nothing is known but its values.
+    pub fn unnamed(array: ArrayRef) -> Self {
+        Self::new(&Heading::of(&crate::schema::Shape::plain(array.data_type().clone()).named("")), array)
     }
 
     pub fn name(&self) -> &str {
@@ -180,7 +185,9 @@ fn marked<T: Copy>(values: &[T], is_marked: impl Fn(T) -> bool) -> Option<NullBu
 pub fn list_item(data_type: &DataType) -> Option<&DataType> {
     use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
     match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => Some(item.data_type()),
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => {
+            Some(item.data_type())
+        }
         _ => None,
     }
 }

@@ -48,7 +48,10 @@ pub fn hash_rows(columns: &[Column], rows: usize, seed: u64) -> Result<Vec<u64>>
 fn absorb_vectors(hashes: &mut [u64], vectors: &Vectors) {
     if let Layout::Sparse(sparse) = &vectors.layout {
         for (row, hash) in hashes.iter_mut().enumerate() {
-            sparse.row(row).non_zeros().for_each(|(index, value)| absorb(hash, number_word(value) ^ scramble(index as u64)));
+            sparse
+                .row(row)
+                .non_zeros()
+                .for_each(|(index, value)| absorb(hash, number_word(value) ^ scramble(index as u64)));
         }
         return;
     }

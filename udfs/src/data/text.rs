@@ -54,7 +54,8 @@ impl Texts {
             })
         };
         let numbers = numbers.as_primitive::<Float64Type>().iter();
-        let keys: Int32Array = numbers.map(|number| number.filter(|number| !number.is_nan()).map(&mut key_of)).collect();
+        let keys: Int32Array =
+            numbers.map(|number| number.filter(|number| !number.is_nan()).map(&mut key_of)).collect();
         let (_, keys, nulls) = keys.into_parts();
         Ok(Self { keys: Some(keys), values: values.finish(), nulls })
     }

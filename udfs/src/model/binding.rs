@@ -7,10 +7,10 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 
 use super::{FittedStage, Model, Work};
+use crate::Result;
 use crate::program::{Produced, Program, ProgramBuilder, Rows, Runner, Slot};
 use crate::schema::{ColumnInfo, Scope, find_name};
 use crate::stage::{Skips, Step};
-use crate::Result;
 
 /// Stages that are functions of single rows, up to a query or the end.
 #[derive(Clone, Copy)]
@@ -27,7 +27,8 @@ impl Model {
     /// At least one segment; each but the last ends in a query.
     pub fn segments(&self) -> Vec<Segment<'_>> {
         let (mut segments, mut known, mut start) = (Vec::new(), &self.inputs[..], 0);
-        let segment = |known, stages, statement| Segment { known, stages, replaces_columns: self.replaces_columns, statement };
+        let segment =
+            |known, stages, statement| Segment { known, stages, replaces_columns: self.replaces_columns, statement };
         for (at, fitted) in self.stages.iter().enumerate() {
             if let Work::Query(columns) = &fitted.work {
                 segments.push(segment(known, &self.stages[start..at], fitted.stage.statement()));
@@ -41,7 +42,12 @@ impl Model {
 
 impl Step {
     /// Adds its kernels to a program, and gives its outputs and the rows that it leaves.
-    pub fn add_to(&self, builder: &mut ProgramBuilder, inputs: &[(ColumnInfo, Slot)], mut rows: Rows) -> Result<(Vec<(ColumnInfo, Slot)>, Rows)> {
+    pub fn add_to(
+        &self,
+        builder: &mut ProgramBuilder,
+        inputs: &[(ColumnInfo, Slot)],
+        mut rows: Rows,
+    ) -> Result<(Vec<(ColumnInfo, Slot)>, Rows)> {
         let mut outputs = Vec::new();
         for (at, output) in self.wiring.outputs.iter().enumerate() {
             let (columns, slots): (Vec<_>, Vec<_>) = inputs[output.from.clone()].iter().cloned().unzip();
@@ -61,7 +67,9 @@ impl Segment<'_> {
     /// A table's columns, with the widths, names and kinds that they had when fitted.
     pub fn describe(&self, schema: &Schema) -> Vec<ColumnInfo> {
         let mut columns = ColumnInfo::from_schema(schema);
-        for known in self.known.iter().filter(|known| known.shape != crate::schema::Shape::plain(known.shape.data_type.clone())) {
+        for known in
+            self.known.iter().filter(|known| known.shape != crate::schema::Shape::plain(known.shape.data_type.clone()))
+        {
             if let Ok(at) = find_name(&known.name, schema.fields().iter().map(|field| field.name().as_str())) {
                 let declared = columns[at].width();
                 if declared.is_none() || declared == known.width() {
@@ -102,7 +110,8 @@ impl Segment<'_> {
         let mut builder = ProgramBuilder::default();
         let (scope, rows) = self.add_to(&mut builder, schema, Rows::ALL)?;
         let all: Vec<_> = scope.visible().collect();
-        let chosen = projection.map_or_else(|| all.clone(), |projection| projection.iter().map(|at| all[*at]).collect());
+        let chosen =
+            projection.map_or_else(|| all.clone(), |projection| projection.iter().map(|at| all[*at]).collect());
         let field = |(column, slot): &&(ColumnInfo, Slot)| -> Field {
             let original = schema.field_with_name(&column.name).ok().filter(|_| builder.is_input(*slot));
             original.cloned().unwrap_or_else(|| column.to_field())

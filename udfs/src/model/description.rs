@@ -88,7 +88,11 @@ impl From<&FittedStage> for StageDescription {
             stage: fitted.stage.name().to_owned(),
             parameters: fitted.stage.parameters(),
             outputs: fitted.outputs().map(Into::into).collect(),
-            pca: fitted.steps().iter().find_map(|step| step.components()).map(|components| (&components.variance()).into()),
+            pca: fitted
+                .steps()
+                .iter()
+                .find_map(|step| step.components())
+                .map(|components| (&components.variance()).into()),
             selection: fitted.steps().iter().find_map(|step| step.selection()),
         }
     }

@@ -55,7 +55,11 @@ pub struct Provenance {
 
 impl Provenance {
     pub fn now(rows: Option<u64>) -> Self {
-        Self { fitted_at: Some(Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true)), release: crate::RELEASE.to_owned(), rows }
+        Self {
+            fitted_at: Some(Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true)),
+            release: crate::RELEASE.to_owned(),
+            rows,
+        }
     }
 }
 
@@ -70,7 +74,11 @@ impl FittedStage {
 
     /// The columns that it adds for users to see.
     pub fn outputs(&self) -> impl DoubleEndedIterator<Item = &ColumnInfo> {
-        self.steps().iter().flat_map(|step| &step.outputs).map(|(_, column)| column).filter(|column| !column.is_working())
+        self.steps()
+            .iter()
+            .flat_map(|step| &step.outputs)
+            .map(|(_, column)| column)
+            .filter(|column| !column.is_working())
     }
 }
 
@@ -112,7 +120,10 @@ impl Model {
         match of_name.flat_map(FittedStage::steps).collect::<Vec<_>>()[..] {
             [step] => Ok(step),
             [] => bail!("it has no {stage} stage; its stages are {}", self.stage_names()),
-            ref several => bail!("it has {} {stage} stages, so which one is meant is unclear. Apply them all with transform(model, table).", several.len()),
+            ref several => bail!(
+                "it has {} {stage} stages, so which one is meant is unclear. Apply them all with transform(model, table).",
+                several.len()
+            ),
         }
     }
 

@@ -60,13 +60,21 @@ fn store_columns<'a>(columns: impl IntoIterator<Item = &'a ColumnInfo>) -> Resul
 }
 
 fn restore_columns(stored: &[Box<RawValue>]) -> Result<Vec<ColumnInfo>> {
-    let restore = |json: &RawValue| serde_json::from_str::<StoredColumn>(json.get()).map_err(|cause| error!("a column: {cause}"))?.restore();
+    let restore = |json: &RawValue| {
+        serde_json::from_str::<StoredColumn>(json.get()).map_err(|cause| error!("a column: {cause}"))?.restore()
+    };
     stored.iter().map(|json| restore(json)).collect()
 }
 
 impl StoredStage {
     fn new(stage: &Stage, outputs: Vec<Box<RawValue>>) -> Result<Self> {
-        Ok(Self { stage: stage.name().to_owned(), parameters: compact(&stage.parameters())?, fitted: None, steps: None, outputs })
+        Ok(Self {
+            stage: stage.name().to_owned(),
+            parameters: compact(&stage.parameters())?,
+            fitted: None,
+            steps: None,
+            outputs,
+        })
     }
 
     fn of_step(step: &Step) -> Result<Self> {
@@ -89,7 +97,8 @@ impl StoredStage {
     fn stage(&self) -> Result<Stage> {
         let known = crate::stages::every_type().find(|known| known.name == self.stage);
         let Some(known) = known else { bail!("this release of Fletch has no such stage") };
-        let parameters: serde_json::Value = serde_json::from_str(self.parameters.get()).map_err(|cause| error!("{cause}"))?;
+        let parameters: serde_json::Value =
+            serde_json::from_str(self.parameters.get()).map_err(|cause| error!("{cause}"))?;
         Ok((known.read)(&Node::from(&parameters))?)
     }
 
@@ -142,7 +151,8 @@ impl Model {
 
     /// The text of `model.json`.
     pub fn to_json(&self) -> Result<String> {
-        let json = serde_json::to_string_pretty(&self.stored()?).map_err(|cause| error!("cannot write the model: {cause}"))?;
+        let json =
+            serde_json::to_string_pretty(&self.stored()?).map_err(|cause| error!("cannot write the model: {cause}"))?;
         Ok(json + "\n")
     }
 
@@ -159,7 +169,8 @@ impl Model {
     /// Errors read on from the file's name: "... is damaged".
     pub fn from_json(json: &[u8]) -> Result<Self> {
         let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
-        let damaged = |cause: &dyn std::fmt::Display| error!("is damaged: {cause}. Restore it from a copy, or fit it again.");
+        let damaged =
+            |cause: &dyn std::fmt::Display| error!("is damaged: {cause}. Restore it from a copy, or fit it again.");
         let header: Header = serde_json::from_slice(json).map_err(|cause| damaged(&cause))?;
         ensure!(header.format.as_deref() == Some(FORMAT), "is not a Fletch model");
         match header.format_version {

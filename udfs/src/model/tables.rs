@@ -37,7 +37,9 @@ impl ModelTable {
             Self::PcaVariance => variance_table(&(&pca()?.1.variance()).into()),
             Self::PcaLoadings => loadings_table(pca()?.0.inputs[0].features()?, pca()?.1),
             Self::SelectionScores => scores_table(&model.last_selection().ok_or_else(|| lacks("selector"))?),
-            Self::FeatureNames => names_table(model.features().ok_or_else(|| lacks("stage that makes a vector"))?.features()?),
+            Self::FeatureNames => {
+                names_table(model.features().ok_or_else(|| lacks("stage that makes a vector"))?.features()?)
+            }
         }
     }
 }
@@ -72,19 +74,24 @@ fn variance_table(pca: &PcaSummary) -> Result<RecordBatch> {
 }
 
 fn loadings_table(features: &Features, pca: &Components) -> Result<RecordBatch> {
-    let loadings = pca.components.iter().zip(1..).map(|(component, rank)| (format!("PC{rank}"), floats(component.clone())));
+    let loadings =
+        pca.components.iter().zip(1..).map(|(component, rank)| (format!("PC{rank}"), floats(component.clone())));
     Ok(RecordBatch::try_from_iter(name_columns(features).into_iter().chain(loadings))?)
 }
 
 fn scores_table(selection: &Selection) -> Result<RecordBatch> {
     let scores = || selection.scores.iter();
-    let optional = |value: fn(&FeatureScore) -> Option<f64>| Arc::new(scores().map(value).collect::<Float64Array>()) as ArrayRef;
+    let optional =
+        |value: fn(&FeatureScore) -> Option<f64>| Arc::new(scores().map(value).collect::<Float64Array>()) as ArrayRef;
     Ok(RecordBatch::try_from_iter([
         ("feature_index", integers(scores().map(|score| score.index))),
         ("feature_name", texts(scores().map(|score| &score.name))),
         ("test", texts(scores().map(|score| score.test.name()))),
         ("statistic", floats(scores().map(|score| score.statistic))),
-        ("degrees_of_freedom", Arc::new(scores().map(|score| Some(score.degrees_of_freedom? as i64)).collect::<Int64Array>())),
+        (
+            "degrees_of_freedom",
+            Arc::new(scores().map(|score| Some(score.degrees_of_freedom? as i64)).collect::<Int64Array>()),
+        ),
         ("p_value", optional(|score| score.p_value)),
         ("log10_p", optional(|score| score.log10_p)),
         ("selected", Arc::new(scores().map(|score| score.selected).collect::<BooleanArray>())),

@@ -1,7 +1,7 @@
 //! The aggregate function that every fit scan runs.
 
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::DataType;
@@ -14,15 +14,26 @@ use super::{Program, Runner, ScanState};
 /// Takes a program's input columns. Its state, and its value, is an encoded [`ScanState`].
 #[derive(Debug)]
 pub struct Summarize {
-    pub program: Arc<Program>,
+    program: Arc<Program>,
     signature: Signature,
+    encoded: OnceLock<postcard::Result<Vec<u8>>>,
 }
 
 impl Summarize {
     pub const NAME: &str = "fletch_summarize";
 
     pub fn new(program: Arc<Program>) -> Self {
-        Self { program, signature: Signature::variadic_any(Volatility::Immutable) }
+        Self { program, signature: Signature::variadic_any(Volatility::Immutable), encoded: OnceLock::new() }
+    }
+
+    /// Encoded once, though it is sent with every task.
+    pub fn encode(&self) -> crate::Result<&[u8]> {
+        let encoded = self.encoded.get_or_init(|| postcard::to_stdvec(&self.program));
+        encoded.as_deref().map_err(|cause| crate::error!("cannot encode a plan: {cause}"))
+    }
+
+    pub fn decode(bytes: &[u8]) -> crate::Result<Self> {
+        postcard::from_bytes(bytes).map(Self::new).map_err(|cause| crate::error!("cannot decode a plan: {cause}"))
     }
 }
 

@@ -53,7 +53,14 @@ impl ProgramBuilder {
     }
 
     /// Adds a kernel that may also drop rows, and gives the rows that are left.
-    pub fn map_and_drop(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows, output: &ColumnInfo) -> (Slot, Rows) {
+    pub fn map_and_drop(
+        &mut self,
+        title: &str,
+        kernel: &AnyKernel,
+        inputs: &[Slot],
+        rows: Rows,
+        output: &ColumnInfo,
+    ) -> (Slot, Rows) {
         let at = self.operation(title, kernel, inputs, rows, output);
         let Program { operations, parents, .. } = &mut self.program;
         let left = *operations[at].leaves.get_or_insert_with(|| {
@@ -69,15 +76,32 @@ impl ProgramBuilder {
         self.map_and_drop(title, kernel, inputs, rows, &nothing).1
     }
 
-    fn operation(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows, output: &ColumnInfo) -> usize {
+    fn operation(
+        &mut self,
+        title: &str,
+        kernel: &AnyKernel,
+        inputs: &[Slot],
+        rows: Rows,
+        output: &ColumnInfo,
+    ) -> usize {
         let key = (kernel.identity(), inputs.to_vec(), rows);
         if let Some((_, at)) = self.applied.get(&key) {
             return *at;
         }
         let output = self.slot(output, rows);
-        let mut operation = Operation { title: title.to_owned(), kernel: kernel.clone(), inputs: inputs.to_vec(), rows, output, leaves: None };
-        let earlier = inputs.first().and_then(|input| self.producers.get(input)).map(|at| &self.program.operations[*at]);
-        if let (Some(second), Some((first, earlier))) = (kernel.as_affine(), earlier.and_then(|op| Some((op.kernel.as_affine()?, op)))) {
+        let mut operation = Operation {
+            title: title.to_owned(),
+            kernel: kernel.clone(),
+            inputs: inputs.to_vec(),
+            rows,
+            output,
+            leaves: None,
+        };
+        let earlier =
+            inputs.first().and_then(|input| self.producers.get(input)).map(|at| &self.program.operations[*at]);
+        if let (Some(second), Some((first, earlier))) =
+            (kernel.as_affine(), earlier.and_then(|op| Some((op.kernel.as_affine()?, op))))
+        {
             operation.kernel = AnyKernel::new(first.then(second));
             operation.inputs.clone_from(&earlier.inputs);
             operation.title = format!("{} + {title}", earlier.title);
@@ -123,7 +147,8 @@ impl ProgramBuilder {
         program.inputs.retain(|(_, slot)| used[slot.0]);
         program.slots.iter_mut().zip(used).filter(|(_, used)| !used).for_each(|(slot, _)| *slot = None);
         let dense = program.slots.iter().flatten().filter(|(heading, _)| !heading.sparse);
-        program.batch_rows = (BATCH_VALUES / dense.filter_map(|(heading, _)| heading.width).max().unwrap_or(1).max(1)).max(1);
+        program.batch_rows =
+            (BATCH_VALUES / dense.filter_map(|(heading, _)| heading.width).max().unwrap_or(1).max(1)).max(1);
         program
     }
 }

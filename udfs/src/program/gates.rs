@@ -8,7 +8,8 @@ use crate::Result;
 use crate::data::{Column, Data, hash_rows};
 use crate::stage::{AnyKernel, Batch, HandleInvalid, Kernel};
 
-pub(crate) const GATES: [crate::stage::Decoder; 2] = [AnyKernel::decoder::<DropMissing>(), AnyKernel::decoder::<Split>()];
+pub(crate) const GATES: [crate::stage::Decoder; 2] =
+    [AnyKernel::decoder::<DropMissing>(), AnyKernel::decoder::<Split>()];
 
 /// Drops the rows that a stage will skip, before that stage is fitted.
 #[derive(Debug, Serialize, Deserialize)]
@@ -35,7 +36,8 @@ impl Kernel for Split {
     const NAME: &'static str = "split";
 
     fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
-        let (hashes, bound) = (hash_rows(inputs, batch.rows, self.seed)?, (self.test_fraction * u64::MAX as f64) as u64);
+        let (hashes, bound) =
+            (hash_rows(inputs, batch.rows, self.seed)?, (self.test_fraction * u64::MAX as f64) as u64);
         batch.narrow(&BooleanBuffer::collect_bool(batch.rows, |row| (hashes[row] < bound) == self.keeps_test));
         Ok(Data::array(NullArray::new(batch.rows)))
     }

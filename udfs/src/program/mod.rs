@@ -8,8 +8,9 @@ mod gates;
 mod runner;
 mod state;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
 
 pub use aggregate::Summarize;
@@ -22,7 +23,6 @@ pub use state::{Dropped, ScanState};
 use crate::data::Heading;
 use crate::stage::AnyKernel;
 use crate::summary::Spec;
-use crate::{Result, error};
 
 /// A column of a program: an input, or a kernel's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -68,8 +68,6 @@ pub struct Program {
     outputs: Vec<View>,
     /// Batches are cut to this many rows, so that wide dense vectors take bounded memory.
     batch_rows: usize,
-    #[serde(skip)]
-    encoded: OnceLock<Vec<u8>>,
 }
 
 impl Program {
@@ -96,17 +94,10 @@ impl Program {
         self.taps.iter().any(|(spec, _)| matches!(spec, Spec::Vocabulary(_)))
     }
 
-    /// Encoded once, though it is sent with every task.
-    pub fn encode(&self) -> Result<&[u8]> {
-        if self.encoded.get().is_none() {
-            let bytes = postcard::to_stdvec(self).map_err(|cause| error!("cannot encode the plan: {cause}"))?;
-            return Ok(self.encoded.get_or_init(|| bytes));
-        }
-        Ok(self.encoded.get_or_init(Vec::new))
-    }
-
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
-        postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode the plan: {cause}"))
+    /// A batch in pieces small enough for everything made from one to be held at once.
+    pub fn pieces(&self, batch: &RecordBatch) -> Vec<RecordBatch> {
+        let starts = (0..batch.num_rows()).step_by(self.batch_rows);
+        starts.map(|start| batch.slice(start, self.batch_rows.min(batch.num_rows() - start))).collect()
     }
 
     /// From `rows` up to, but not including, all rows.

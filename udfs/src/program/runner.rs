@@ -30,7 +30,12 @@ impl Runner {
     }
 
     /// Takes `rows` rows of the program's inputs, and calls `emit` with each output's position and columns.
-    pub fn feed(&mut self, inputs: &[ArrayRef], rows: usize, mut emit: impl FnMut(usize, Produced) -> Result<()>) -> Result<()> {
+    pub fn feed(
+        &mut self,
+        inputs: &[ArrayRef],
+        rows: usize,
+        mut emit: impl FnMut(usize, Produced) -> Result<()>,
+    ) -> Result<()> {
         let program = &*self.program;
         for start in (0..rows).step_by(program.batch_rows) {
             let length = program.batch_rows.min(rows - start);
@@ -139,8 +144,14 @@ impl<'a> Frame<'a> {
     /// Which of the rows `from` are still in its descendant `to`.
     fn selection(&mut self, from: Rows, to: Rows) -> BooleanBuffer {
         let compose = || {
-            let masks = self.program.ancestry(to).take_while(|rows| *rows != from).filter_map(|rows| self.masks[rows.0].clone());
-            masks.reduce(|inner, outer| within(&outer, &inner)).unwrap_or_else(|| BooleanBuffer::new_set(self.counts[from.0]))
+            let masks = self
+                .program
+                .ancestry(to)
+                .take_while(|rows| *rows != from)
+                .filter_map(|rows| self.masks[rows.0].clone());
+            masks
+                .reduce(|inner, outer| within(&outer, &inner))
+                .unwrap_or_else(|| BooleanBuffer::new_set(self.counts[from.0]))
         };
         self.selections.entry((from, to)).or_insert_with(compose).clone()
     }

@@ -50,7 +50,10 @@ pub struct ScanState {
 
 impl ScanState {
     pub fn start(program: &Program) -> Self {
-        Self { tallies: BTreeMap::new(), summaries: program.taps.iter().map(|(spec, _)| spec.start()).enumerate().collect() }
+        Self {
+            tallies: BTreeMap::new(),
+            summaries: program.taps.iter().map(|(spec, _)| spec.start()).enumerate().collect(),
+        }
     }
 
     pub(super) fn count(&mut self, rows: Rows, kept: usize, skipped: &[(String, Cause, u64)]) {
@@ -72,22 +75,26 @@ impl ScanState {
     /// What was dropped on the way to `rows`, the largest loss first.
     pub fn dropped(&self, program: &Program, rows: Rows) -> Vec<Dropped> {
         let mut totals = BTreeMap::<&(String, Cause), u64>::new();
-        for (key, count) in program.ancestry(rows).filter_map(|rows| self.tallies.get(&rows.0)).flat_map(|tally| &tally.dropped) {
+        for (key, count) in
+            program.ancestry(rows).filter_map(|rows| self.tallies.get(&rows.0)).flat_map(|tally| &tally.dropped)
+        {
             *totals.entry(key).or_default() += count;
         }
-        let dropped = totals.into_iter().map(|((column, cause), rows)| Dropped { column: column.clone(), cause: *cause, rows });
+        let dropped =
+            totals.into_iter().map(|((column, cause), rows)| Dropped { column: column.clone(), cause: *cause, rows });
         dropped.sorted_by_key(|dropped| std::cmp::Reverse(dropped.rows)).collect()
     }
 
     /// Moves the summaries out, in the order of their taps.
     pub fn take_summaries(&mut self) -> Vec<Arc<Summary>> {
-        self.summaries.values_mut().for_each(Summary::seal);
+        self.sealed();
         std::mem::take(&mut self.summaries).into_values().map(Arc::new).collect()
     }
 
     pub fn merge(&mut self, other: Self) -> Result<()> {
         for (rows, tally) in other.tallies {
-            let skipped = tally.dropped.into_iter().map(|((column, cause), count)| (column, cause, count)).collect_vec();
+            let skipped =
+                tally.dropped.into_iter().map(|((column, cause), count)| (column, cause, count)).collect_vec();
             self.count(Rows(rows), tally.rows as usize, &skipped);
         }
         for (tap, summary) in other.summaries {
@@ -125,9 +132,14 @@ impl ScanState {
         self.summaries.values().map(Summary::size).sum()
     }
 
-    pub fn encode(&mut self) -> Result<Vec<u8>> {
+    /// The state with everything folded in, fit to be sent.
+    pub fn sealed(&mut self) -> &Self {
         self.summaries.values_mut().for_each(Summary::seal);
-        postcard::to_stdvec(self).map_err(|cause| error!("cannot encode a partial state: {cause}"))
+        self
+    }
+
+    pub fn encode(&mut self) -> Result<Vec<u8>> {
+        postcard::to_stdvec(self.sealed()).map_err(|cause| error!("cannot encode a partial state: {cause}"))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {

@@ -29,7 +29,10 @@ impl Feature {
 pub(super) enum Run {
     Named(Vec<Feature>),
     /// `prefix_0`, `prefix_1`, ...: millions of hashed terms cost one entry.
-    Numbered { prefix: String, count: usize },
+    Numbered {
+        prefix: String,
+        count: usize,
+    },
 }
 
 impl Run {

@@ -137,7 +137,8 @@ impl ColumnInfo {
     pub fn adopt(&mut self, other: &Self) {
         match self.column_type() {
             ColumnType::Vector if other.shape.features.is_some() => {
-                let width_differs = matches!(self.shape.data_type, DataType::FixedSizeList(..)) && self.width() != other.width();
+                let width_differs =
+                    matches!(self.shape.data_type, DataType::FixedSizeList(..)) && self.width() != other.width();
                 if !width_differs {
                     self.shape.features.clone_from(&other.shape.features);
                 }

@@ -16,7 +16,9 @@ pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -
     match alike[..] {
         [(position, _)] => Ok(position),
         [] => Err(error!("there is no column {}. {}", quoted(name), suggest(name, "columns", names)).mentioning(name)),
-        [(_, first), (_, second), ..] => bail!("{} could be column '{first}' or '{second}'. Spell it exactly.", quoted(name)),
+        [(_, first), (_, second), ..] => {
+            bail!("{} could be column '{first}' or '{second}'. Spell it exactly.", quoted(name))
+        }
     }
 }
 

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, ListArray, StringViewArray, StructArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Float64Array, Int64Array, ListArray, StringViewArray, StructArray,
+};
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::function::{AccumulatorArgs, AggregateFunctionSimplification, StateFieldsArgs};
-use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, Documentation, Expr, Signature, Volatility};
+use datafusion::logical_expr::{
+    Accumulator, AggregateUDF, AggregateUDFImpl, Documentation, Expr, Signature, Volatility,
+};
 use datafusion::physical_expr::expressions::Literal;
 
 use super::{SECTION, naming};
@@ -53,7 +57,9 @@ pub fn all() -> impl Iterator<Item = AggregateUDF> {
     ];
     aggregates.into_iter().map(|(kind, name, second, about)| {
         let syntax = format!("{name}(features{})", second.map_or(String::new(), |second| format!(", {second}")));
-        let documentation = Documentation::builder(SECTION, about, syntax).with_argument("features", "Vectors; null ones are left out.").build();
+        let documentation = Documentation::builder(SECTION, about, syntax)
+            .with_argument("features", "Vectors; null ones are left out.")
+            .build();
         let signature = Signature::any(1 + usize::from(second.is_some()), Volatility::Immutable);
         Aggregate { kind, name, signature, documentation }.into()
     })
@@ -105,9 +111,13 @@ impl Kind {
     /// The PCA that the second argument asks for, checked against the width if that is known.
     fn stage(self, input: &ColumnInfo, second: Option<&ScalarValue>) -> Result<Option<Stage>> {
         let Self::Pca(parameter) = self else { return Ok(None) };
-        let second = second.filter(|value| !value.is_null()).ok_or_else(|| error!("the second argument must be a constant number"))?;
+        let second = second
+            .filter(|value| !value.is_null())
+            .ok_or_else(|| error!("the second argument must be a constant number"))?;
         let settings = [("inputCol", "features".to_owned()), (parameter, second.to_string())];
-        let stage = (StageType::find("PCA")?.read)(&Node::map(settings.map(|(key, value)| (key.to_owned(), Node::scalar(value)))))?;
+        let stage = (StageType::find("PCA")?.read)(&Node::map(
+            settings.map(|(key, value)| (key.to_owned(), Node::scalar(value))),
+        ))?;
         stage.wiring()?;
         stage.needs(std::slice::from_ref(input))?;
         Ok(Some(stage))
@@ -209,7 +219,9 @@ impl Gather {
         if label.column_type() == ColumnType::Text {
             // The tests need only tell classes apart, and 52 bits of a hash do.
             let hashes = crate::data::hash_rows(std::slice::from_ref(&label), label.rows(), 0)?;
-            label.data = crate::data::Data::array(Float64Array::from_iter_values(hashes.into_iter().map(|hash| (hash >> 12) as f64)));
+            label.data = crate::data::Data::array(Float64Array::from_iter_values(
+                hashes.into_iter().map(|hash| (hash >> 12) as f64),
+            ));
         }
         match present {
             Some(present) => self.summary.update(&[features.filter(present.inner())?, label.filter(present.inner())?]),
@@ -228,7 +240,10 @@ impl Gather {
             }
             Kind::Anova => {
                 let classes: &ClassMoments = self.summary.get()?;
-                classes.classes().first().map(|(_, first)| TestScores::anova(classes, None, &features_of_width(first.width())))
+                classes
+                    .classes()
+                    .first()
+                    .map(|(_, first)| TestScores::anova(classes, None, &features_of_width(first.width())))
             }
             _ => return self.result_of_moments(),
         };
@@ -240,7 +255,8 @@ impl Gather {
         let (width, deviations) = (moments.width(), moments.each(|feature| feature.variance().sqrt()));
         let matrix = |cell: &dyn Fn(f64, usize, usize) -> f64| {
             let covariance = moments.covariance()?;
-            let cells = (0..width * width).map(|at| (at / width, at % width)).map(|(i, j)| cell(covariance[(i, j)], i, j));
+            let cells =
+                (0..width * width).map(|at| (at / width, at % width)).map(|(i, j)| cell(covariance[(i, j)], i, j));
             Ok::<_, crate::Error>(list_of(Vectors::from_rows(width, width, cells.collect()).to_list()?))
         };
         Ok(Some(match (self.kind, &self.stage) {
@@ -258,7 +274,12 @@ impl Gather {
                 let inputs = vec![features_of_width(width)];
                 let work = Work::Own(Arc::new(Step::fit(stage, &inputs, &[Arc::new(self.summary.clone())])?));
                 let provenance = Provenance { fitted_at: None, ..Provenance::now(Some(moments.count)) };
-                let model = Model { inputs, stages: vec![FittedStage { stage: stage.clone(), work }], replaces_columns: false, provenance };
+                let model = Model {
+                    inputs,
+                    stages: vec![FittedStage { stage: stage.clone(), work }],
+                    replaces_columns: false,
+                    provenance,
+                };
                 Arc::new(StringViewArray::from(vec![model.to_value()?]))
             }
         }))
@@ -272,13 +293,15 @@ impl Accumulator for Gather {
 
     fn state(&mut self) -> datafusion::common::Result<Vec<ScalarValue>> {
         self.summary.seal();
-        let bytes = postcard::to_stdvec(&self.summary).map_err(|cause| error!("cannot encode a partial state: {cause}"))?;
+        let bytes =
+            postcard::to_stdvec(&self.summary).map_err(|cause| error!("cannot encode a partial state: {cause}"))?;
         Ok(vec![ScalarValue::LargeBinary(Some(bytes))])
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef]) -> datafusion::common::Result<()> {
         for bytes in states[0].as_binary::<i64>().iter().flatten() {
-            let summary = postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode a partial state: {cause}"))?;
+            let summary =
+                postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode a partial state: {cause}"))?;
             self.summary.merge(summary).map_err(naming(self.name))?;
         }
         Ok(())

@@ -7,7 +7,9 @@ use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, new_null_array};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::{interleave, nullif};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
-use datafusion::logical_expr::{ColumnarValue, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility};
+use datafusion::logical_expr::{
+    ColumnarValue, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility,
+};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -38,9 +40,16 @@ pub(super) struct Ready {
 pub(super) enum Target {
     Ready(Ready),
     /// A stage with nothing to fit, over lists whose width only the rows can tell. All three are JSON.
-    Unsized { stage: String, parameters: String, inputs: String },
+    Unsized {
+        stage: String,
+        parameters: String,
+        inputs: String,
+    },
     /// Each row brings its model as its second argument.
-    Values { stage: String, direction: Direction },
+    Values {
+        stage: String,
+        direction: Direction,
+    },
 }
 
 #[derive(Debug)]
@@ -55,7 +64,8 @@ pub struct BoundFunction {
 
 impl Target {
     pub(super) fn unsized_stage(stage: &Stage, inputs: &[ColumnInfo]) -> Self {
-        let inputs = serde_json::to_string(&inputs.iter().map(StoredColumn::from).collect::<Vec<_>>()).unwrap_or_default();
+        let inputs =
+            serde_json::to_string(&inputs.iter().map(StoredColumn::from).collect::<Vec<_>>()).unwrap_or_default();
         Self::Unsized { stage: stage.name().to_owned(), parameters: stage.parameters().to_string(), inputs }
     }
 }
@@ -76,13 +86,15 @@ impl BoundFunction {
     pub fn encode(&self) -> Result<&[u8]> {
         let encode = || {
             let output = self.output.data_type().to_string();
-            postcard::to_stdvec(&(self.shown_name(), &self.target, output)).map_err(|cause| error!("cannot encode {}: {cause}", self.name))
+            postcard::to_stdvec(&(self.shown_name(), &self.target, output))
+                .map_err(|cause| error!("cannot encode {}: {cause}", self.name))
         };
         self.encoded.get_or_init(encode).as_deref().map_err(Clone::clone)
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let (name, target, output): (&str, Target, &str) = postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode a function: {cause}"))?;
+        let (name, target, output): (&str, Target, &str) =
+            postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode a function: {cause}"))?;
         Ok(Self::new(name, target, Field::new(name, output.parse()?, true)))
     }
 
@@ -110,27 +122,37 @@ impl BoundFunction {
             Target::Unsized { stage, parameters, inputs } => {
                 let mut widths = Vec::new();
                 for array in arrays.iter().filter(|array| ColumnType::of(array.data_type()) == ColumnType::Vector) {
-                    let Some((width, _)) = Vectors::peek(array)? else { return Ok(new_null_array(self.output.data_type(), rows)) };
+                    let Some((width, _)) = Vectors::peek(array)? else {
+                        return Ok(new_null_array(self.output.data_type(), rows));
+                    };
                     widths.push(width);
                 }
-                self.run(&self.cached(&format!("{widths:?}"), || size_stage(stage, parameters, inputs, &widths))?, arrays, rows)
+                self.run(
+                    &self.cached(&format!("{widths:?}"), || size_stage(stage, parameters, inputs, &widths))?,
+                    arrays,
+                    rows,
+                )
             }
         }
     }
 
     /// A row is null if the kernel skips it, or if a vector is made from a null.
     fn run(&self, ready: &Ready, arrays: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
-        let columns: Vec<Column> = ready.inputs.iter().zip(arrays).map(|(heading, array)| Column::new(heading, array.clone())).collect();
+        let columns: Vec<Column> =
+            ready.inputs.iter().zip(arrays).map(|(heading, array)| Column::new(heading, array.clone())).collect();
         let mut batch = Batch::default();
         batch.start(rows);
         let output = match ready.kernel.apply(&columns, &mut batch)? {
             Data::Vectors(vectors) if matches!(self.output.data_type(), DataType::List(_)) => vectors.to_list()?,
-            Data::Vectors(vectors) if matches!(self.output.data_type(), DataType::Struct(_)) => vectors.sparsified().to_arrow()?,
+            Data::Vectors(vectors) if matches!(self.output.data_type(), DataType::Struct(_)) => {
+                vectors.sparsified().to_arrow()?
+            }
             data => data.to_array()?,
         };
         let mut valid = batch.keep.map(NullBuffer::new);
         if ColumnType::of(self.output.data_type()) == ColumnType::Vector {
-            valid = columns.iter().fold(valid, |valid, column| NullBuffer::union(valid.as_ref(), column.nulls().as_ref()));
+            valid =
+                columns.iter().fold(valid, |valid, column| NullBuffer::union(valid.as_ref(), column.nulls().as_ref()));
         }
         Ok(match valid {
             Some(valid) => nullif(&output, &BooleanArray::new(!valid.inner(), None))?,
@@ -159,14 +181,22 @@ impl BoundFunction {
         for (value, rows) in groups {
             let ready = self.cached(value, || decode_value(value, stage, direction, &arrays[0]))?;
             let in_group = BooleanBuffer::collect_bool(places.len(), |row| places[row].0 == outputs.len());
-            outputs.push(self.run(&ready, &[Data::Array(arrays[0].clone()).filter(&in_group)?.to_array()?], rows.len())?);
+            outputs.push(self.run(
+                &ready,
+                &[Data::Array(arrays[0].clone()).filter(&in_group)?.to_array()?],
+                rows.len(),
+            )?);
         }
         Ok(interleave(&outputs.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &places)?)
     }
 }
 
 pub(super) fn decode_model(value: &str) -> Result<Model> {
-    ensure!(value.trim_start().starts_with('{'), "the model value is damaged: expected the result of pca_fit, found {}", crate::words::quoted(value));
+    ensure!(
+        value.trim_start().starts_with('{'),
+        "the model value is damaged: expected the result of pca_fit, found {}",
+        crate::words::quoted(value)
+    );
     Model::from_json(value.as_bytes()).map_err(|cause| error!("the model value {cause}"))
 }
 
@@ -192,7 +222,9 @@ fn size_stage(stage: &str, parameters: &str, inputs: &str, widths: &[usize]) -> 
 
 impl PartialEq for BoundFunction {
     fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other) || (self.output == other.output && self.encode().is_ok_and(|mine| other.encode().is_ok_and(|theirs| mine == theirs)))
+        std::ptr::eq(self, other)
+            || (self.output == other.output
+                && self.encode().is_ok_and(|mine| other.encode().is_ok_and(|theirs| mine == theirs)))
     }
 }
 

@@ -38,7 +38,12 @@ pub struct FittedFunction {
 }
 
 /// The kernel that applies a model's one stage of that name to `input`, and what it gives.
-pub(super) fn kernel_of(model: &Model, stage: &str, direction: Direction, mut input: ColumnInfo) -> Result<(Ready, Shape)> {
+pub(super) fn kernel_of(
+    model: &Model,
+    stage: &str,
+    direction: Direction,
+    mut input: ColumnInfo,
+) -> Result<(Ready, Shape)> {
     let step = model.only_step(stage)?;
     let at = output_for(step, &input.name)?;
     let (fitted_input, fitted_output) = (&step.inputs[at], &step.outputs[at].1);
@@ -57,7 +62,13 @@ pub(super) fn kernel_of(model: &Model, stage: &str, direction: Direction, mut in
     let inverse = step.inverse().ok_or_else(|| error!("{stage} cannot be inverted"))?;
     Accepts::Vector.check(&input)?;
     let found = input.width().unwrap_or(inverse.width);
-    ensure!(found == inverse.width, "column '{}' holds vectors of {}, but the model expects {}", input.name, counted(found, "value"), inverse.width);
+    ensure!(
+        found == inverse.width,
+        "column '{}' holds vectors of {}, but the model expects {}",
+        input.name,
+        counted(found, "value"),
+        inverse.width
+    );
     let shape = Shape::vector(fitted_input.features()?.as_numeric(), input.shape.sparse && inverse.keeps_zeros());
     Ok((ready(AnyKernel::new(inverse)), shape))
 }
@@ -69,28 +80,41 @@ fn output_for(step: &Step, column: &str) -> Result<usize> {
         return Ok(0);
     }
     find_name(column, names()).map_err(|_| {
-        error!("its {} was fitted on several columns, so the argument must be one of them by name: {}", step.stage.name(), names().join(", "))
+        error!(
+            "its {} was fitted on several columns, so the argument must be one of them by name: {}",
+            step.stage.name(),
+            names().join(", ")
+        )
     })
 }
 
 impl FittedFunction {
     pub fn new(stage: StageType, prefix: &str, direction: Direction, models: Models) -> Self {
         let (name, about) = match direction {
-            Direction::Forward => (format!("{prefix}_transform"), format!("Applies a model's {}. {}", stage.name, stage.description())),
+            Direction::Forward => {
+                (format!("{prefix}_transform"), format!("Applies a model's {}. {}", stage.name, stage.description()))
+            }
             Direction::Inverse => (format!("{prefix}_inverse_transform"), format!("Undoes a model's {}.", stage.name)),
         };
         let documentation = Documentation::builder(SECTION, about, format!("{name}(column [, model])"))
             .with_argument("column", "The values to transform.")
-            .with_argument("model", "A model's name in quotes, or a value from pca_fit. The current model if left out.");
+            .with_argument(
+                "model",
+                "A model's name in quotes, or a value from pca_fit. The current model if left out.",
+            );
         // Stable, since the same name can stand for another model in the next query.
-        let signature = Signature::one_of(vec![datafusion::logical_expr::TypeSignature::Any(1), datafusion::logical_expr::TypeSignature::Any(2)], Volatility::Stable);
+        let signature = Signature::one_of(
+            vec![datafusion::logical_expr::TypeSignature::Any(1), datafusion::logical_expr::TypeSignature::Any(2)],
+            Volatility::Stable,
+        );
         Self { name, stage: stage.name, direction, models, signature, documentation: documentation.build() }
     }
 
     /// The bound function, and how many of the arguments it takes.
     fn bind(&self, arguments: &Arguments) -> Result<(BoundFunction, usize)> {
         let input = ColumnInfo::from_field(&arguments.fields[0]);
-        let given = arguments.constants.get(1).map(|constant| constant.as_ref().and_then(|value| value.try_as_str().flatten()));
+        let given =
+            arguments.constants.get(1).map(|constant| constant.as_ref().and_then(|value| value.try_as_str().flatten()));
         let (title, model) = match given {
             Some(None) => return self.bind_to_values(arguments, &input).map(|function| (function, 2)),
             Some(Some(value)) if value.trim_start().starts_with('{') => {
@@ -99,7 +123,8 @@ impl FittedFunction {
             }
             name => self.models.get(name.flatten()).map(|(name, model)| (format!("model '{name}'"), model))?,
         };
-        let (ready, shape) = kernel_of(&model, self.stage, self.direction, input).map_err(|error| error.within(title))?;
+        let (ready, shape) =
+            kernel_of(&model, self.stage, self.direction, input).map_err(|error| error.within(title))?;
         Ok((BoundFunction::new(&self.name, Target::Ready(ready), shape.named(&self.name).to_field()), 1))
     }
 
@@ -109,7 +134,11 @@ impl FittedFunction {
             bail!("the second argument must be a model's name in quotes");
         }
         let is_text = matches!(model.column_type(), ColumnType::Text | ColumnType::Empty);
-        ensure!(is_text, "the second argument must be a model's name in quotes or a value from pca_fit, but holds {}", model.describe());
+        ensure!(
+            is_text,
+            "the second argument must be a model's name in quotes or a value from pca_fit, but holds {}",
+            model.describe()
+        );
         if input.column_type() != ColumnType::Empty {
             Accepts::Vector.check(input)?;
         }
@@ -118,7 +147,9 @@ impl FittedFunction {
     }
 
     pub(super) fn bind_call(&self, args: &[Expr], schema: &DFSchema) -> datafusion::common::Result<Expr> {
-        let (function, taken) = Arguments::of_expressions(args, schema).and_then(|arguments| self.bind(&arguments)).map_err(naming(&self.name))?;
+        let (function, taken) = Arguments::of_expressions(args, schema)
+            .and_then(|arguments| self.bind(&arguments))
+            .map_err(naming(&self.name))?;
         Ok(call(function, args[..taken].to_vec()))
     }
 }

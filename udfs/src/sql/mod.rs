@@ -56,7 +56,9 @@ pub fn register_all(context: &SessionContext) -> Models {
                 context.register_udf(fitted(prefix, Direction::Forward));
                 context.register_udf(fitted(prefix, Direction::Inverse));
             }
-            Sql::Plain { name, gives, .. } | Sql::Joining { name, gives } => context.register_udf(PlainFunction::new(stage, name, gives).into()),
+            Sql::Plain { name, gives, .. } | Sql::Joining { name, gives } => {
+                context.register_udf(PlainFunction::new(stage, name, gives).into())
+            }
             Sql::None => {}
         }
     }
@@ -74,7 +76,9 @@ pub fn bind_models(plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan>
         let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
         let bind_call = |expr: Expr| {
             let Expr::ScalarFunction(call) = &expr else { return Ok(Transformed::no(expr)) };
-            let Some(function) = call.func.inner().downcast_ref::<FittedFunction>() else { return Ok(Transformed::no(expr)) };
+            let Some(function) = call.func.inner().downcast_ref::<FittedFunction>() else {
+                return Ok(Transformed::no(expr));
+            };
             Ok(Transformed::yes(function.bind_call(&call.args, &schema)?))
         };
         node.map_expressions(|expr| {
@@ -98,19 +102,27 @@ impl Arguments {
     }
 
     fn of_fields(args: &datafusion::logical_expr::ReturnFieldArgs) -> Self {
-        Self { fields: args.arg_fields.to_vec(), constants: args.scalar_arguments.iter().map(|value| value.cloned()).collect() }
+        Self {
+            fields: args.arg_fields.to_vec(),
+            constants: args.scalar_arguments.iter().map(|value| value.cloned()).collect(),
+        }
     }
 
     fn of_values(args: &datafusion::logical_expr::ScalarFunctionArgs) -> Self {
         use datafusion::logical_expr::ColumnarValue;
-        let constant = |value: &ColumnarValue| if let ColumnarValue::Scalar(value) = value { Some(value.clone()) } else { None };
+        let constant =
+            |value: &ColumnarValue| if let ColumnarValue::Scalar(value) = value { Some(value.clone()) } else { None };
         Self { fields: args.arg_fields.clone(), constants: args.args.iter().map(constant).collect() }
     }
 
     /// An argument as a column. A bare NULL stands for a value of the type `wanted`.
     fn column(&self, at: usize, wanted: impl FnOnce() -> DataType) -> ColumnInfo {
         let field = &self.fields[at];
-        if field.data_type().is_null() { Shape::plain(wanted()).named(field.name()) } else { ColumnInfo::from_field(field) }
+        if field.data_type().is_null() {
+            Shape::plain(wanted()).named(field.name())
+        } else {
+            ColumnInfo::from_field(field)
+        }
     }
 }
 

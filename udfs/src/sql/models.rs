@@ -65,6 +65,10 @@ impl Models {
     /// Each model's name, the model, and whether it is the current one.
     pub fn list(&self) -> Vec<(String, Arc<Model>, bool)> {
         let named = self.0.read();
-        named.models.iter().map(|(key, (name, model))| (name.clone(), model.clone(), named.current.as_ref() == Some(key))).collect()
+        named
+            .models
+            .iter()
+            .map(|(key, (name, model))| (name.clone(), model.clone(), named.current.as_ref() == Some(key)))
+            .collect()
     }
 }

@@ -52,16 +52,35 @@ fn example_type(accepts: Accepts) -> DataType {
 impl PlainFunction {
     pub fn new(stage: StageType, name: &'static str, gives: Gives) -> Self {
         let schema = stage.json_schema();
-        let about = |parameter: &str| schema["properties"][parameter.split(' ').next().unwrap_or_default()]["description"].as_str().unwrap_or_default().to_owned();
+        let about = |parameter: &str| {
+            schema["properties"][parameter.split(' ').next().unwrap_or_default()]["description"]
+                .as_str()
+                .unwrap_or_default()
+                .to_owned()
+        };
         let documentation = match stage.sql {
             Sql::Plain { parameters, .. } => {
-                let syntax = format!("{name}(column{})", parameters.iter().map(|parameter| format!(", {parameter}")).collect::<String>());
-                let builder = Documentation::builder(SECTION, stage.description(), syntax).with_argument("column", about("inputCol"));
-                parameters.iter().fold(builder, |builder, parameter| builder.with_argument(*parameter, about(parameter)))
+                let syntax = format!(
+                    "{name}(column{})",
+                    parameters.iter().map(|parameter| format!(", {parameter}")).collect::<String>()
+                );
+                let builder = Documentation::builder(SECTION, stage.description(), syntax)
+                    .with_argument("column", about("inputCol"));
+                parameters
+                    .iter()
+                    .fold(builder, |builder, parameter| builder.with_argument(*parameter, about(parameter)))
             }
-            _ => Documentation::builder(SECTION, stage.description(), format!("{name}(column, ...)")).with_argument("column", about("inputCols")),
+            _ => Documentation::builder(SECTION, stage.description(), format!("{name}(column, ...)"))
+                .with_argument("column", about("inputCols")),
         };
-        Self { name, stage, gives, schema, signature: Signature::variadic_any(Volatility::Immutable), documentation: documentation.build() }
+        Self {
+            name,
+            stage,
+            gives,
+            schema,
+            signature: Signature::variadic_any(Volatility::Immutable),
+            documentation: documentation.build(),
+        }
     }
 
     /// How many of the arguments are columns.
@@ -73,18 +92,32 @@ impl PlainFunction {
         let name_of = |field: &FieldRef| Node::scalar(field.name());
         let mut settings = vec![("outputCol".to_owned(), Node::scalar(self.name))];
         let Sql::Plain { parameters, .. } = self.stage.sql else {
-            settings.push(("inputCols".to_owned(), Node::unplaced(Value::List(arguments.fields.iter().map(name_of).collect()))));
+            settings.push((
+                "inputCols".to_owned(),
+                Node::unplaced(Value::List(arguments.fields.iter().map(name_of).collect())),
+            ));
             // A null argument makes the result null, which is decided outside the kernel.
-            settings.extend(self.schema["properties"].get("handleInvalid").map(|_| ("handleInvalid".to_owned(), Node::scalar("keep"))));
+            settings.extend(
+                self.schema["properties"]
+                    .get("handleInvalid")
+                    .map(|_| ("handleInvalid".to_owned(), Node::scalar("keep"))),
+            );
             return Ok((self.stage.read)(&Node::map(settings))?);
         };
         settings.push(("inputCol".to_owned(), name_of(&arguments.fields[0])));
-        let constants = arguments.constants[1..].iter().map(|constant| to_node(constant.as_ref().ok_or_else(|| self.usage())?));
+        let constants =
+            arguments.constants[1..].iter().map(|constant| to_node(constant.as_ref().ok_or_else(|| self.usage())?));
         let mut values = constants.collect::<Result<Vec<_>>>()?;
-        let is_text = arguments.fields.get(1).is_some_and(|field| matches!(ColumnType::of(field.data_type()), ColumnType::Text | ColumnType::Tokens));
-        let key = |parameter: &'static str| parameter.split_once(" or ").map_or(parameter, |(numbers, text)| if is_text { text } else { numbers });
+        let is_text = arguments
+            .fields
+            .get(1)
+            .is_some_and(|field| matches!(ColumnType::of(field.data_type()), ColumnType::Text | ColumnType::Tokens));
+        let key = |parameter: &'static str| {
+            parameter.split_once(" or ").map_or(parameter, |(numbers, text)| if is_text { text } else { numbers })
+        };
         // A list that comes first may also be spread over the arguments: vector_slice(v, 0, 2).
-        let takes_list = parameters.first().is_some_and(|first| self.schema["properties"][key(first)].get("items").is_some());
+        let takes_list =
+            parameters.first().is_some_and(|first| self.schema["properties"][key(first)].get("items").is_some());
         if takes_list && values.first().is_some_and(|first| matches!(first.value, Value::Scalar(_))) {
             values = vec![Node::unplaced(Value::List(values))];
         }
@@ -112,10 +145,16 @@ impl PlainFunction {
             accepts.needs_width() && input.column_type() == ColumnType::Vector && input.width().is_none()
         };
         if inputs.iter().zip(&stage.wiring()?.inputs).any(lacks_width) {
-            return Ok(BoundFunction::new(self.name, Target::unsized_stage(&stage, &inputs), self.unsized_output(arguments)));
+            return Ok(BoundFunction::new(
+                self.name,
+                Target::unsized_stage(&stage, &inputs),
+                self.unsized_output(arguments),
+            ));
         }
         let (kernel, mut output) = Step::fit(&stage, &inputs, &[])?.outputs.remove(0);
-        let is_fixed = |input: &ColumnInfo| input.column_type().is_number() || matches!(input.shape.data_type, DataType::FixedSizeList(..));
+        let is_fixed = |input: &ColumnInfo| {
+            input.column_type().is_number() || matches!(input.shape.data_type, DataType::FixedSizeList(..))
+        };
         if !(matches!(self.stage.sql, Sql::Joining { gives: Gives::Vector, .. }) && inputs.iter().all(is_fixed)) {
             output.shape.data_type = self.unsized_output(arguments).data_type().clone();
         }
@@ -127,7 +166,8 @@ impl PlainFunction {
     /// it before it has worked out constants such as `[0, 2]`.
     fn unsized_output(&self, arguments: &Arguments) -> Field {
         let types = || arguments.fields[..self.columns(arguments)].iter().map(|field| field.data_type());
-        let vector = if types().any(|found| matches!(found, DataType::Struct(_))) { sparse_type() } else { dense_type(None) };
+        let vector =
+            if types().any(|found| matches!(found, DataType::Struct(_))) { sparse_type() } else { dense_type(None) };
         let data_type = match self.gives {
             Gives::Number => DataType::Float64,
             Gives::Alike if types().all(|found| ColumnType::of(found) != ColumnType::Vector) => DataType::Float64,
@@ -183,7 +223,11 @@ impl ScalarUDFImpl for PlainFunction {
         self.bind(&arguments).map_err(naming(self.name))?.return_field_from_args(args)
     }
 
-    fn simplify(&self, mut args: Vec<Expr>, context: &SimplifyContext) -> datafusion::common::Result<ExprSimplifyResult> {
+    fn simplify(
+        &self,
+        mut args: Vec<Expr>,
+        context: &SimplifyContext,
+    ) -> datafusion::common::Result<ExprSimplifyResult> {
         let arguments = Arguments::of_expressions(&args, context.schema())?;
         args.truncate(self.columns(&arguments));
         Ok(ExprSimplifyResult::Simplified(call(self.bind(&arguments).map_err(naming(self.name))?, args)))

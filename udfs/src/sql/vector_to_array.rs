@@ -2,7 +2,9 @@
 
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
-use datafusion::logical_expr::{ColumnarValue, Documentation, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility};
+use datafusion::logical_expr::{
+    ColumnarValue, Documentation, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility,
+};
 
 use super::{SECTION, naming};
 use crate::data::{Column, Heading, dense_type};
@@ -20,7 +22,8 @@ pub struct VectorToArray {
 impl VectorToArray {
     pub fn new() -> Self {
         let about = "Gives any vector, dense or sparse, as a list of doubles.";
-        let documentation = Documentation::builder(SECTION, about, "vector_to_array(vector)").with_argument("vector", "Any vector.");
+        let documentation =
+            Documentation::builder(SECTION, about, "vector_to_array(vector)").with_argument("vector", "Any vector.");
         Self { signature: Signature::any(1, Volatility::Immutable), documentation: documentation.build() }
     }
 }

@@ -83,7 +83,9 @@ impl<D: Definition> Erased for D {
     }
 
     fn read_learned(&self, json: &RawValue) -> Result<Learned> {
-        Ok(Arc::new(serde_json::from_str::<D::Learned>(json.get()).map_err(|cause| error!("its fitted values: {cause}"))?))
+        Ok(Arc::new(
+            serde_json::from_str::<D::Learned>(json.get()).map_err(|cause| error!("its fitted values: {cause}"))?,
+        ))
     }
 }
 

@@ -95,14 +95,21 @@ impl Batch {
 
     /// Deals with the rows where `column` is null or NaN; `advice` ends the error.
     pub fn handle_missing(&mut self, how: HandleInvalid, column: &Column, advice: &str) -> Result<()> {
-        let Some(missing) = (how != HandleInvalid::Keep).then(|| column.missing()).transpose()?.flatten() else { return Ok(()) };
+        let Some(missing) = (how != HandleInvalid::Keep).then(|| column.missing()).transpose()?.flatten() else {
+            return Ok(());
+        };
         let refusal = |_| crate::error!("column '{}' has a missing value. {advice}", column.name());
         self.handle(how, missing.inner(), (column, Cause::Missing), refusal)
     }
 
     /// A value that lasts as long as the partition. It is made anew when `is_current` says no.
-    pub fn memo<T: Any + Send + Sync>(&mut self, is_current: impl FnOnce(&T) -> bool, make: impl FnOnce() -> T) -> Arc<T> {
-        let known = self.memo.as_ref().and_then(|memo| memo.downcast_ref::<Arc<T>>()).filter(|memo| is_current(memo)).cloned();
+    pub fn memo<T: Any + Send + Sync>(
+        &mut self,
+        is_current: impl FnOnce(&T) -> bool,
+        make: impl FnOnce() -> T,
+    ) -> Arc<T> {
+        let known =
+            self.memo.as_ref().and_then(|memo| memo.downcast_ref::<Arc<T>>()).filter(|memo| is_current(memo)).cloned();
         known.unwrap_or_else(|| {
             let made = Arc::new(make());
             self.memo = Some(Box::new(made.clone()));

@@ -46,12 +46,15 @@ impl Step {
         let output = &self.wiring.outputs[at];
         let mut inputs = self.inputs[output.from.clone()].to_vec();
         let mut is_unchanged = true;
-        for ((fitted, actual), (_, accepts)) in inputs.iter_mut().zip(actual).zip(&self.wiring.inputs[output.from.clone()]) {
+        for ((fitted, actual), (_, accepts)) in
+            inputs.iter_mut().zip(actual).zip(&self.wiring.inputs[output.from.clone()])
+        {
             accepts.check(actual)?;
             if accepts.needs_width() {
                 check_width(fitted, actual)?;
             }
-            is_unchanged &= fitted.shape.data_type == actual.shape.data_type && fitted.shape.sparse == actual.shape.sparse;
+            is_unchanged &=
+                fitted.shape.data_type == actual.shape.data_type && fitted.shape.sparse == actual.shape.sparse;
             fitted.shape.data_type = actual.shape.data_type.clone();
             fitted.shape.sparse = actual.shape.sparse;
         }

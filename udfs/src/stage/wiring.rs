@@ -43,8 +43,8 @@ pub enum Skips {
     Never,
     /// Of the rows it is fitted on, exactly those with a missing input.
     Missing,
-    /// None of the rows it is fitted on.
-    Unseen,
+    /// Which, only the fitted stage can tell.
+    ByValue,
 }
 
 /// The kind of affine map that a stage will turn out to be.
@@ -85,7 +85,13 @@ impl Wiring {
     }
 
     /// One column in and one out; without a name, the output is called `<input>_<suffix>`.
-    pub fn one(input: &Option<String>, accepts: Accepts, output: &Option<String>, suffix: &str, produces: Produces) -> Result<Self> {
+    pub fn one(
+        input: &Option<String>,
+        accepts: Accepts,
+        output: &Option<String>,
+        suffix: &str,
+        produces: Produces,
+    ) -> Result<Self> {
         Self::each((input, &None), accepts, (output, &None), suffix, produces)
     }
 
@@ -121,13 +127,15 @@ impl Wiring {
         if let Some(repeated) = outputs.iter().duplicates().next() {
             bail!("outputCols names '{repeated}' twice");
         }
-        let outputs = outputs.into_iter().enumerate().map(|(at, name)| Output { name, from: at..at + 1, produces }).collect();
+        let outputs =
+            outputs.into_iter().enumerate().map(|(at, name)| Output { name, from: at..at + 1, produces }).collect();
         Ok(Self { inputs: inputs.into_iter().map(|name| (name, accepts)).collect(), outputs, ..Self::none() })
     }
 
     /// Numbers and vectors in, one vector out.
     pub fn joining(inputs: &Option<Vec<String>>, output: &str, produces: Produces) -> Result<Self> {
-        let inputs: Vec<_> = required(inputs, "inputCols")?.iter().map(|name| (name.clone(), Accepts::NumberOrVector)).collect();
+        let inputs: Vec<_> =
+            required(inputs, "inputCols")?.iter().map(|name| (name.clone(), Accepts::NumberOrVector)).collect();
         let outputs = vec![Output { name: output.to_owned(), from: 0..inputs.len(), produces }];
         Ok(Self { inputs, outputs, ..Self::none() })
     }
@@ -188,7 +196,10 @@ impl Accepts {
             Self::Category => (found.is_number() || found == Text, "text or numbers"),
             Self::Text => (matches!(found, Text | Empty), "text"),
             Self::Tokens => (found == Tokens, "lists of text"),
-            Self::Terms => (found == Tokens || list_item(&column.shape.data_type).is_some_and(DataType::is_integer), "lists of text"),
+            Self::Terms => (
+                found == Tokens || list_item(&column.shape.data_type).is_some_and(DataType::is_integer),
+                "lists of text",
+            ),
             Self::Vector => (found == Vector, "vectors"),
             Self::NumberOrVector => (found.is_number() || found == Vector, "numbers or vectors"),
         };

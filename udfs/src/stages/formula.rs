@@ -31,7 +31,11 @@ pub struct Formula {
 }
 
 fn check_size(terms: usize) -> Result<()> {
-    ensure!(terms <= MAX_TERMS, "the formula expands to more than {} terms. Cross fewer columns.", thousands(MAX_TERMS));
+    ensure!(
+        terms <= MAX_TERMS,
+        "the formula expands to more than {} terms. Cross fewer columns.",
+        thousands(MAX_TERMS)
+    );
     Ok(())
 }
 
@@ -50,7 +54,13 @@ impl Formula {
     pub fn has_intercept(&self) -> bool {
         let setting = |term: &Term| match term {
             Term::Intercept(on) => Some(*on),
-            Term::Without(inner) => if let Term::Intercept(on) = **inner { Some(!on) } else { None },
+            Term::Without(inner) => {
+                if let Term::Intercept(on) = **inner {
+                    Some(!on)
+                } else {
+                    None
+                }
+            }
             Term::Product(_) => None,
         };
         self.terms.iter().rev().find_map(setting).unwrap_or(true)
@@ -63,7 +73,10 @@ impl Formula {
             for atom in atoms.iter().rev() {
                 let heads = if let Atom::Column(name) = atom { vec![column(name)?] } else { dot.to_vec() };
                 check_size(heads.len() * products.len() / 2)?;
-                let joined = heads.iter().cartesian_product(&products).map(|(head, rest)| [head].into_iter().chain(rest).unique().cloned().collect_vec());
+                let joined = heads
+                    .iter()
+                    .cartesian_product(&products)
+                    .map(|(head, rest)| [head].into_iter().chain(rest).unique().cloned().collect_vec());
                 products = joined.unique_by(|product| as_set(product)).sorted_by_key(Vec::len).collect();
             }
             Ok(products)
@@ -97,7 +110,9 @@ fn interact(left: &[Term], right: &[Term]) -> Result<Vec<Term>> {
     let products = left.iter().cartesian_product(right).filter_map(|pair| {
         let (Term::Product(left), Term::Product(right)) = pair else { return None };
         let mut seen = HashSet::new();
-        Some(Term::Product(left.iter().chain(right).filter(|atom| **atom == Atom::Dot || seen.insert(*atom)).cloned().collect()))
+        Some(Term::Product(
+            left.iter().chain(right).filter(|atom| **atom == Atom::Dot || seen.insert(*atom)).cloned().collect(),
+        ))
     });
     let products = products.unique().collect_vec();
     check_size(products.len())?;
@@ -138,13 +153,16 @@ impl Parser<'_> {
     fn fault(&self, expected: &str) -> Error {
         let column = self.text[..self.at].chars().count();
         let shown = self.text.replace(['\n', '\t'], " ");
-        error!("the formula needs {expected} at position {}\n  {shown}\n  {}^", column + 1, " ".repeat(column)).mentioning("formula")
+        error!("the formula needs {expected} at position {}\n  {shown}\n  {}^", column + 1, " ".repeat(column))
+            .mentioning("formula")
     }
 
     fn word(&mut self) -> &str {
         self.peek();
         let rest = &self.text[self.at..];
-        &rest[..rest.find(|letter: char| !letter.is_alphanumeric() && letter != '_' && letter != '.').unwrap_or(rest.len())]
+        &rest[..rest
+            .find(|letter: char| !letter.is_alphanumeric() && letter != '_' && letter != '.')
+            .unwrap_or(rest.len())]
     }
 
     fn name(&mut self, expected: &str) -> Result<String> {
@@ -164,7 +182,9 @@ impl Parser<'_> {
     fn sum(&mut self, depth: usize) -> Result<Vec<Term>> {
         let (mut terms, mut subtracts) = (Vec::new(), self.eat('-'));
         loop {
-            let negate = |term: Term| if subtracts && !matches!(term, Term::Without(_)) { Term::Without(term.into()) } else { term };
+            let negate = |term: Term| {
+                if subtracts && !matches!(term, Term::Without(_)) { Term::Without(term.into()) } else { term }
+            };
             terms.extend(self.crossing(depth)?.into_iter().map(negate));
             check_size(terms.len() / 2)?;
             subtracts = self.eat('-');
@@ -243,7 +263,10 @@ mod tests {
     #[test]
     fn the_last_word_on_the_intercept_holds() {
         let intercepts = ["y ~ a", "y ~ a - 1", "y ~ -1 + a", "y ~ a + 0 + 1", "y ~ a - 0"];
-        assert_eq!(intercepts.map(|text| Formula::parse(text).unwrap().has_intercept()), [true, false, false, true, true]);
+        assert_eq!(
+            intercepts.map(|text| Formula::parse(text).unwrap().has_intercept()),
+            [true, false, false, true, true]
+        );
     }
 
     #[test]

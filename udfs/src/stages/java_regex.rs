@@ -11,7 +11,8 @@ pub struct JavaRegex(Regex);
 
 impl JavaRegex {
     pub fn new(pattern: &str) -> Result<Self> {
-        let invalid = |cause| error!("the pattern '{pattern}' is not a valid regular expression: {cause}").mentioning("pattern");
+        let invalid =
+            |cause| error!("the pattern '{pattern}' is not a valid regular expression: {cause}").mentioning("pattern");
         Regex::new(&translate(pattern)).map(Self).map_err(invalid)
     }
 
@@ -19,9 +20,16 @@ impl JavaRegex {
     pub fn each_match(&self, text: &str, mut found: impl FnMut(Range<usize>)) -> Result<()> {
         let mut from = 0;
         while from <= text.len() {
-            let next = self.0.find_from_pos(text, from).map_err(|cause| error!("the pattern gave up on a text: {cause}. Simplify it."))?;
+            let next = self
+                .0
+                .find_from_pos(text, from)
+                .map_err(|cause| error!("the pattern gave up on a text: {cause}. Simplify it."))?;
             let Some(range) = next.map(|found| found.range()) else { break };
-            from = if range.is_empty() { range.end + text[range.end..].chars().next().map_or(1, char::len_utf8) } else { range.end };
+            from = if range.is_empty() {
+                range.end + text[range.end..].chars().next().map_or(1, char::len_utf8)
+            } else {
+                range.end
+            };
             found(range);
         }
         Ok(())
@@ -50,7 +58,8 @@ fn ascii_class(name: &str) -> Option<&'static str> {
 
 fn translate(pattern: &str) -> String {
     let (is_unicode, mut rest) = pattern.strip_prefix("(?U)").map_or((false, pattern), |rest| (true, rest));
-    let dot_matches_all = Regex::new(r"\(\?[a-z]*s[a-z]*[):]").is_ok_and(|flag| flag.is_match(pattern).unwrap_or(false));
+    let dot_matches_all =
+        Regex::new(r"\(\?[a-z]*s[a-z]*[):]").is_ok_and(|flag| flag.is_match(pattern).unwrap_or(false));
     let (mut out, mut class_depth) = (String::new(), 0_usize);
     while let Some(letter) = rest.chars().next() {
         rest = &rest[letter.len_utf8()..];
@@ -73,7 +82,8 @@ fn translate_escape<'a>(rest: &'a str, is_unicode: bool, out: &mut String) -> &'
         return rest;
     };
     let after = &rest[letter.len_utf8()..];
-    let property = after.strip_prefix('{').and_then(|name| name.split_once('}')).filter(|_| matches!(letter, 'p' | 'P'));
+    let property =
+        after.strip_prefix('{').and_then(|name| name.split_once('}')).filter(|_| matches!(letter, 'p' | 'P'));
     let lower = letter.to_ascii_lowercase().to_string();
     let (name, after) = property.unwrap_or((&lower, after));
     let negation = if letter.is_ascii_uppercase() { "^" } else { "" };

@@ -28,7 +28,8 @@ impl Definition for Label {
     type Kernel = ToLabel;
 
     fn wiring(&self) -> Result<Wiring> {
-        let (accepts, produces) = if self.index { (Accepts::Category, Produces::Category) } else { (Accepts::Number, Produces::Number) };
+        let (accepts, produces) =
+            if self.index { (Accepts::Category, Produces::Category) } else { (Accepts::Number, Produces::Number) };
         let wiring = Wiring::one(&self.input_col, accepts, &self.output_col, "label", produces)?;
         Ok(Wiring { is_label: true, ..wiring.skipping(self.handle_invalid, Skips::Missing) })
     }

@@ -82,7 +82,9 @@ mod prelude {
     pub use crate::data::{Column, Data, Layout, SparseBuilder, Vectors};
     pub use crate::schema::{ColumnInfo, ColumnType, Feature, Features, Kind, Shape};
     pub(crate) use crate::stage::parameters;
-    pub use crate::stage::{Accepts, Algebra, Batch, Cause, Definition, Gives, HandleInvalid, Kernel, Need, Produces, Skips, Sql, Wiring};
+    pub use crate::stage::{
+        Accepts, Algebra, Batch, Cause, Definition, Gives, HandleInvalid, Kernel, Need, Produces, Skips, Sql, Wiring,
+    };
     pub use crate::summary::{Detail, Spec, Summary};
     pub use crate::{Result, bail, ensure, error};
 

@@ -37,7 +37,7 @@ impl Definition for VectorIndexer {
     fn wiring(&self) -> Result<Wiring> {
         ensure!(self.max_categories >= 2, "maxCategories must be at least 2, but is {}", self.max_categories);
         let wiring = Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "indexed", Produces::Alike)?;
-        Ok(wiring.skipping(self.handle_invalid, Skips::Unseen))
+        Ok(wiring.skipping(self.handle_invalid, Skips::ByValue))
     }
 
     fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {

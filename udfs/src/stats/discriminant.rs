@@ -27,7 +27,9 @@ impl Discriminant {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
 
         let mut direction = vec![0.0; width];
-        for (rank, variance) in spectrum.values.iter().enumerate().take_while(|(_, variance)| **variance > RANK_TOLERANCE) {
+        for (rank, variance) in
+            spectrum.values.iter().enumerate().take_while(|(_, variance)| **variance > RANK_TOLERANCE)
+        {
             let component = spectrum.component(rank);
             let along = dot(&component, &gap) / variance;
             direction.iter_mut().zip(component).for_each(|(weight, loading)| *weight += along * loading);
@@ -39,7 +41,8 @@ impl Discriminant {
         let threshold = midpoint + within_over_apart * (negative_share / positive_share).ln();
 
         let values = direction.iter().zip(scale).map(|(weight, scale)| weight * scale).collect();
-        let score = Affine::new(width, Weights::Matrix { outputs: 1, values }).centred(Some(all.each(|feature| feature.mean())));
+        let score = Affine::new(width, Weights::Matrix { outputs: 1, values })
+            .centred(Some(all.each(|feature| feature.mean())));
         Ok(Self { score, threshold })
     }
 }

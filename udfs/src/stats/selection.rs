@@ -94,7 +94,8 @@ impl Selected {
 
     pub fn report(&self, features: &Features) -> Selection {
         let kept: foldhash::HashSet<u32> = self.kept.iter().copied().collect();
-        let each = self.scores.iter().flat_map(|scores| (0..scores.statistic.len()).map(move |position| (scores, position)));
+        let each =
+            self.scores.iter().flat_map(|scores| (0..scores.statistic.len()).map(move |position| (scores, position)));
         let scores = each.map(|(scores, position)| {
             let (index, ln_p) = (scores.feature(position), scores.ln_p.get(position));
             FeatureScore {

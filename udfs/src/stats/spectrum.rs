@@ -20,7 +20,8 @@ pub struct Spectrum {
 
 impl Spectrum {
     pub fn of(symmetric: Mat<f64>) -> Result<Self> {
-        let eigen = symmetric.self_adjoint_eigen(Side::Lower).map_err(|_| error!("the eigendecomposition did not converge"))?;
+        let eigen =
+            symmetric.self_adjoint_eigen(Side::Lower).map_err(|_| error!("the eigendecomposition did not converge"))?;
         drop(symmetric);
         let values = eigen.S().column_vector().iter().rev().map(|value| value.max(0.0)).collect();
         Ok(Self { values, vectors: eigen.U().to_owned() })

@@ -64,7 +64,10 @@ impl TestScores {
         let (sizes, tables) = (summary.class_sizes(), summary.tables());
         if let Some(position) = tables.iter().position(|table| table.len() > MAX_DISTINCT_VALUES) {
             let name = column.features()?.name(features.as_ref().map_or(position, |only| only[position] as usize));
-            return Err(Contingency::too_many_values(&format!("feature '{name}' of column '{}'", column.display_name())));
+            return Err(Contingency::too_many_values(&format!(
+                "feature '{name}' of column '{}'",
+                column.display_name()
+            )));
         }
         let results = tables.into_iter().map(|mut table| {
             let mut zeros = sizes.clone();

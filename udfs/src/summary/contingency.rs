@@ -127,9 +127,11 @@ impl Summarize for Contingency {
         }
         fit_width(&mut self.cells, vectors.width, 0)?;
         for (label, rows) in rows_by_label(&labels) {
-            self.count(label, &vectors.filter(&rows)).map_err(|error| error.within(format!("column '{}'", columns[1].name())))?;
+            self.count(label, &vectors.filter(&rows))
+                .map_err(|error| error.within(format!("column '{}'", columns[1].name())))?;
         }
-        self.overflowing().map_or(Ok(()), |feature| Err(Self::too_many_values(&columns[0].heading.describe_feature(feature))))
+        self.overflowing()
+            .map_or(Ok(()), |feature| Err(Self::too_many_values(&columns[0].heading.describe_feature(feature))))
     }
 
     fn merge(&mut self, other: Self) -> Result<()> {

@@ -50,18 +50,34 @@ pub enum Spec {
     Moments(Detail),
     ClassMoments,
     LabelMoments,
-    Contingency { features: Option<Vec<u32>> },
+    Contingency {
+        features: Option<Vec<u32>>,
+    },
     /// With `refuse_excess`, too many categories fail the scan; without, they only end the counting.
-    Counts { refuse_excess: bool },
-    Levels { most: usize },
-    Quantiles { error: f64, ignore: Option<Real> },
-    Numbers { ignore: Option<Real> },
+    Counts {
+        refuse_excess: bool,
+    },
+    Levels {
+        most: usize,
+    },
+    Quantiles {
+        error: f64,
+        ignore: Option<Real>,
+    },
+    Numbers {
+        ignore: Option<Real>,
+    },
     Missing,
     Distinct,
     DocumentFrequency,
     Vocabulary(Cut),
-    Sample { rows: usize },
-    Scores { threshold: f64, positive: f64 },
+    Sample {
+        rows: usize,
+    },
+    Scores {
+        threshold: f64,
+        positive: f64,
+    },
 }
 
 /// What is needed of the moments.
@@ -95,7 +111,9 @@ impl Spec {
     /// Whether this summary of some columns also answers `other`.
     pub fn covers(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Moments(mine), Self::Moments(theirs)) => *mine == Detail::Covariance || *theirs != Detail::Covariance,
+            (Self::Moments(mine), Self::Moments(theirs)) => {
+                *mine == Detail::Covariance || *theirs != Detail::Covariance
+            }
             (Self::Counts { .. }, Self::Counts { .. }) => true,
             _ => self == other,
         }
@@ -107,7 +125,9 @@ impl Spec {
             (_, Algebra::None) | (Self::Moments(Detail::Range), Algebra::Projects) => None,
             (Self::Moments(_), Algebra::Projects) => Some(Self::Moments(Detail::Covariance)),
             (_, Algebra::Projects) => None,
-            (Self::Moments(_) | Self::ClassMoments | Self::LabelMoments | Self::Quantiles { ignore: None, .. }, _) => Some(self.clone()),
+            (Self::Moments(_) | Self::ClassMoments | Self::LabelMoments | Self::Quantiles { ignore: None, .. }, _) => {
+                Some(self.clone())
+            }
             _ => None,
         }
     }
@@ -198,8 +218,20 @@ macro_rules! summaries {
 }
 
 summaries!(
-    Moments, ClassMoments, LabelMoments, Contingency, Counts, Levels, Quantiles, Numbers, Missing, Distinct,
-    DocumentFrequency, Vocabulary, Sample, Scores
+    Moments,
+    ClassMoments,
+    LabelMoments,
+    Contingency,
+    Counts,
+    Levels,
+    Quantiles,
+    Numbers,
+    Missing,
+    Distinct,
+    DocumentFrequency,
+    Vocabulary,
+    Sample,
+    Scores
 );
 
 impl Summary {
@@ -235,7 +267,11 @@ fn labelled_vectors(columns: &[Column]) -> Result<(Vectors, Vec<f64>)> {
         Some(nulls) => label.filter(nulls.inner())?,
         None => label.clone(),
     };
-    ensure!(label.missing()?.is_none(), "the label column '{}' has missing values. Drop those rows first.", label.name());
+    ensure!(
+        label.missing()?.is_none(),
+        "the label column '{}' has missing values. Drop those rows first.",
+        label.name()
+    );
     Ok((present_vectors(features)?, label.numbers()?.values().iter().map(|label| label + 0.0).collect()))
 }
 
@@ -250,6 +286,10 @@ fn fit_width<T: Clone>(state: &mut Vec<T>, width: usize, blank: T) -> Result<()>
     if state.is_empty() {
         state.resize(width, blank);
     }
-    ensure!(state.len() == width, "vectors of {} and of {width} values are mixed. All must have the same width.", state.len());
+    ensure!(
+        state.len() == width,
+        "vectors of {} and of {width} values are mixed. All must have the same width.",
+        state.len()
+    );
     Ok(())
 }

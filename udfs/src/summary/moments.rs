@@ -62,7 +62,10 @@ impl Moments {
     pub fn refuse_infinity(&self, column: &ColumnInfo) -> Result<()> {
         let Some(at) = self.features.iter().position(Running::has_infinity) else { return Ok(()) };
         let feature = column.features()?.name(at);
-        bail!("feature '{feature}' of column '{}' holds an infinite value. Drop those rows or cap the value.", column.display_name())
+        bail!(
+            "feature '{feature}' of column '{}' holds an infinite value. Drop those rows or cap the value.",
+            column.display_name()
+        )
     }
 
     pub fn refuse_non_finite(&self, column: &ColumnInfo) -> Result<()> {
@@ -70,7 +73,9 @@ impl Moments {
         let Some(at) = self.features.iter().position(|feature| !feature.m2.is_finite()) else { return Ok(()) };
         let place = format!("feature '{}' of column '{}'", column.features()?.name(at), column.display_name());
         ensure!(self.features[at].mean().is_nan(), "{place} holds values too large to square. Rescale it first.");
-        bail!("{place} holds NaN or a missing value. Fill it with an Imputer, or drop those rows with handleInvalid: skip.")
+        bail!(
+            "{place} holds NaN or a missing value. Fill it with an Imputer, or drop those rows with handleInvalid: skip."
+        )
     }
 
     pub fn through(&self, map: &Affine) -> Result<Self> {
@@ -85,16 +90,21 @@ impl Moments {
         };
         let sources: Vec<Running> = (0..inputs).map(|position| self.features[map.source(position)]).collect();
         let Some(matrix) = map.matrix() else {
-            mapped.features = sources.iter().enumerate().map(|(position, source)| source.through(map, position)).collect();
+            mapped.features =
+                sources.iter().enumerate().map(|(position, source)| source.through(map, position)).collect();
             mapped.gram = self.gram.as_ref().map(|gram| {
                 let cells = (0..inputs).flat_map(|column| (0..inputs).map(move |row| (row, column)));
-                cells.map(|(row, column)| selected(gram, row, column) * map.scale_at(row) * map.scale_at(column)).collect()
+                cells
+                    .map(|(row, column)| selected(gram, row, column) * map.scale_at(row) * map.scale_at(column))
+                    .collect()
             });
             return Ok(mapped);
         };
         let Some(gram) = &self.gram else { bail!("the covariance was not gathered") };
-        let gram = matrix.transpose() * Mat::from_fn(inputs, inputs, |row, column| selected(gram, row, column)) * matrix;
-        let centred: Vec<f64> = sources.iter().enumerate().map(|(at, source)| source.origin - map.center_at(at)).collect();
+        let gram =
+            matrix.transpose() * Mat::from_fn(inputs, inputs, |row, column| selected(gram, row, column)) * matrix;
+        let centred: Vec<f64> =
+            sources.iter().enumerate().map(|(at, source)| source.origin - map.center_at(at)).collect();
         let offsets = map.weigh(&sources.iter().map(|source| source.offset).collect::<Vec<_>>());
         for (at, (origin, offset)) in map.weigh(&centred).into_iter().zip(offsets).enumerate() {
             // The range of a projection does not follow from that of its input; the planner never asks for it.
@@ -186,7 +196,8 @@ impl Moments {
                 shifted[position..].iter().for_each(|(at, right)| gram[at + column * width] += left * right);
             }
         }
-        let means: Vec<f64> = of_batch.iter().zip(is_full).map(|(feature, full)| if full { 0.0 } else { feature.mean() }).collect();
+        let means: Vec<f64> =
+            of_batch.iter().zip(is_full).map(|(feature, full)| if full { 0.0 } else { feature.mean() }).collect();
         add_outer_product(gram, &means, -(rows as f64));
         self.merge_features(&of_batch, rows as u64);
     }
@@ -194,7 +205,8 @@ impl Moments {
     /// Merges the means and adds the merge term to the Gram matrix.
     fn merge_features(&mut self, others: &[Running], count: u64) {
         if let Some(gram) = self.gram.as_mut().filter(|_| self.count > 0) {
-            let distances: Vec<f64> = self.features.iter().zip(others).map(|(mine, other)| mine.distance_to(other)).collect();
+            let distances: Vec<f64> =
+                self.features.iter().zip(others).map(|(mine, other)| mine.distance_to(other)).collect();
             add_outer_product(gram, &distances, merge_weight(self.count, count));
         }
         self.features.iter_mut().zip(others).for_each(|(mine, other)| mine.merge(other));

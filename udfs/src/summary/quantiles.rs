@@ -89,7 +89,9 @@ impl Sketch {
         let mine = std::mem::take(&mut self.entries);
         self.entries.reserve(mine.len() + others.len());
         let (mut left, mut right) = (0, 0);
-        while let Some(value) = mine.get(left).into_iter().chain(others.get(right)).map(|entry| entry.value).reduce(f64::min) {
+        while let Some(value) =
+            mine.get(left).into_iter().chain(others.get(right)).map(|entry| entry.value).reduce(f64::min)
+        {
             let take = |entries: &[Entry], next: &mut usize, count| match entries.get(*next) {
                 Some(entry) if entry.value == value => {
                     *next += 1;
@@ -98,7 +100,12 @@ impl Sketch {
                 _ => between(entries, *next, count, value),
             };
             let (a, b) = (take(&mine, &mut left, self.count), take(others, &mut right, other_count));
-            self.entries.push(Entry { value, below: a.below + b.below, equal: a.equal + b.equal, through: a.through + b.through });
+            self.entries.push(Entry {
+                value,
+                below: a.below + b.below,
+                equal: a.equal + b.equal,
+                through: a.through + b.through,
+            });
         }
         self.count += other_count;
     }
@@ -154,7 +161,11 @@ impl Quantiles {
             sketch.entries.iter_mut().for_each(|entry| entry.value = map.map_value(position, entry.value));
             Some(sketch)
         };
-        Self { rows: self.rows, features: (0..map.inputs()).filter_map(mapped).collect(), ..Self::new(self.error, self.ignore) }
+        Self {
+            rows: self.rows,
+            features: (0..map.inputs()).filter_map(mapped).collect(),
+            ..Self::new(self.error, self.ignore)
+        }
     }
 
     fn check_size(sketch: &Sketch) -> Result<()> {
@@ -185,7 +196,8 @@ impl Summarize for Quantiles {
             self.held += 8;
             // A buffer that grows with the summary keeps an exact one from costing the square of its size.
             if sketch.buffer.len() >= BUFFERED.max(sketch.entries.len()) {
-                self.held = self.held.saturating_sub(size_of_val(&sketch.buffer[..]) + size_of_val(&sketch.entries[..]));
+                self.held =
+                    self.held.saturating_sub(size_of_val(&sketch.buffer[..]) + size_of_val(&sketch.entries[..]));
                 sketch.flush(self.error);
                 self.held += size_of_val(&sketch.entries[..]);
                 Self::check_size(sketch).map_err(|error| error.within(format!("column '{}'", columns[0].name())))?;

@@ -52,7 +52,8 @@ impl Running {
         chunks.iter_mut().for_each(|chunk| (0..LANES).for_each(|lane| deviate(lane, &mut chunk[lane])));
         rest.iter_mut().for_each(|value| deviate(0, value));
 
-        let (min, max) = (min.into_iter().fold(f64::INFINITY, f64::min), max.into_iter().fold(f64::NEG_INFINITY, f64::max));
+        let (min, max) =
+            (min.into_iter().fold(f64::INFINITY, f64::min), max.into_iter().fold(f64::NEG_INFINITY, f64::max));
         Self { count: values.len() as u64, origin, offset, m2: m2.iter().sum(), min, max }
     }
 

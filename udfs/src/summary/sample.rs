@@ -66,7 +66,9 @@ impl Summarize for Sample {
         let is_drawn = (0..vectors.rows).map(|row| hashes[row] <= bound && !vectors.is_null(row)).collect();
         let drawn = vectors.filter(&is_drawn).row_major();
         for (position, row) in is_drawn.set_indices().enumerate() {
-            self.add(hashes[row], 1, || (labels.value(row), drawn[position * vectors.width..][..vectors.width].to_vec()));
+            self.add(hashes[row], 1, || {
+                (labels.value(row), drawn[position * vectors.width..][..vectors.width].to_vec())
+            });
         }
         Ok(())
     }

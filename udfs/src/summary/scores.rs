@@ -45,7 +45,8 @@ impl Scores {
     }
 
     pub fn accuracy(&self) -> f64 {
-        (self.confusion[0][0] + self.confusion[1][1]) as f64 / self.confusion.as_flattened().iter().sum::<u64>().max(1) as f64
+        (self.confusion[0][0] + self.confusion[1][1]) as f64
+            / self.confusion.as_flattened().iter().sum::<u64>().max(1) as f64
     }
 
     pub fn add(&mut self, score: f64, label: f64) {
@@ -64,7 +65,8 @@ impl Summarize for Scores {
     }
 
     fn merge(&mut self, other: Self) -> Result<()> {
-        let add = |mine: &mut [u64], theirs: &[u64]| mine.iter_mut().zip(theirs).for_each(|(mine, theirs)| *mine += theirs);
+        let add =
+            |mine: &mut [u64], theirs: &[u64]| mine.iter_mut().zip(theirs).for_each(|(mine, theirs)| *mine += theirs);
         self.bins.reserve(other.bins.len());
         other.bins.iter().for_each(|(bin, counts)| add(self.bins.entry(*bin).or_default(), counts));
         add(self.confusion.as_flattened_mut(), other.confusion.as_flattened());

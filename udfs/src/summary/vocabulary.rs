@@ -111,7 +111,8 @@ impl Summarize for Vocabulary {
 
     fn merge(&mut self, other: Self) -> Result<()> {
         self.is_cut |= other.is_cut;
-        self.documents = if self.is_cut { self.documents.max(other.documents) } else { self.documents + other.documents };
+        self.documents =
+            if self.is_cut { self.documents.max(other.documents) } else { self.documents + other.documents };
         for (term, more) in other.terms.iter().zip(&other.tallies) {
             let tally = self.tally(term);
             tally.occurrences += more.occurrences;

@@ -1,0 +1,96 @@
+//! Puts Fletch's operators, and the models inside its functions, into the plans that executors get.
+
+use std::sync::Arc;
+
+use ballista_core::serde::BallistaPhysicalExtensionCodec;
+use datafusion::common::{Result, not_impl_err};
+use datafusion::execution::TaskContext;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use fletch_udfs::program::Summarize;
+use fletch_udfs::sql::BoundFunction;
+
+use crate::operator::{Operator, PerPartition, decode};
+use crate::read::Read;
+use crate::summarize::Shard;
+use crate::transform::Transform;
+use crate::write::Write;
+
+/// No protobuf message starts with a zero, so these cannot be taken for Ballista's own operators.
+const OURS: u8 = 0;
+
+#[derive(Debug, Default)]
+pub struct Codec {
+    ballista: BallistaPhysicalExtensionCodec,
+}
+
+fn encode_as<O: Operator>(node: &Arc<dyn ExecutionPlan>, tag: u8, out: &mut Vec<u8>) -> Result<bool> {
+    let Some(exec) = node.downcast_ref::<PerPartition<O>>() else { return Ok(false) };
+    out.extend([OURS, tag]);
+    out.extend_from_slice(exec.encoded()?);
+    Ok(true)
+}
+
+fn decode_as<O: Operator>(bytes: &[u8], input: &Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    Ok(PerPartition::plan(decode::<O>(bytes)?, input.clone()))
+}
+
+impl PhysicalExtensionCodec for Codec {
+    fn try_encode(
+        &self,
+        node: Arc<dyn ExecutionPlan>,
+        out: &mut Vec<u8>,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<()> {
+        let is_ours = encode_as::<Read>(&node, b'r', out)?
+            || encode_as::<Transform>(&node, b't', out)?
+            || encode_as::<Shard>(&node, b's', out)?
+            || encode_as::<Write>(&node, b'w', out)?;
+        if is_ours { Ok(()) } else { self.ballista.try_encode(node, out, converter) }
+    }
+
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        context: &TaskContext,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        match (bytes, inputs) {
+            ([OURS, b'r', rest @ ..], [input]) => decode_as::<Read>(rest, input),
+            ([OURS, b't', rest @ ..], [input]) => decode_as::<Transform>(rest, input),
+            ([OURS, b's', rest @ ..], [input]) => decode_as::<Shard>(rest, input),
+            ([OURS, b'w', rest @ ..], [input]) => decode_as::<Write>(rest, input),
+            _ => self.ballista.try_decode(bytes, inputs, context, converter),
+        }
+    }
+
+    fn try_encode_udf(&self, function: &ScalarUDF, out: &mut Vec<u8>) -> Result<()> {
+        if let Some(bound) = function.inner().downcast_ref::<BoundFunction>() {
+            out.extend_from_slice(bound.encode()?);
+        }
+        Ok(())
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        if bytes.is_empty() {
+            return not_impl_err!("executors do not have the function {name}");
+        }
+        Ok(Arc::new(BoundFunction::decode(bytes)?.into()))
+    }
+
+    fn try_encode_udaf(&self, function: &AggregateUDF, out: &mut Vec<u8>) -> Result<()> {
+        if let Some(summarize) = function.inner().downcast_ref::<Summarize>() {
+            out.extend_from_slice(summarize.encode()?);
+        }
+        Ok(())
+    }
+
+    fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
+        if name != Summarize::NAME {
+            return not_impl_err!("executors do not have the aggregate {name}");
+        }
+        Ok(Arc::new(Summarize::decode(bytes)?.into()))
+    }
+}

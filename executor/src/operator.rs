@@ -1,0 +1,165 @@
+//! What Fletch's operators share: each maps every partition of one input by itself.
+
+use std::sync::{Arc, OnceLock};
+
+use datafusion::arrow::array::{AsArray, LargeBinaryArray, RecordBatch};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::Statistics;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::EmissionType;
+use datafusion::physical_plan::statistics::StatisticsArgs;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties,
+};
+use fletch_udfs::{Result, error};
+use futures::{Stream, TryStreamExt};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub trait Operator: Clone + std::fmt::Debug + Serialize + DeserializeOwned + Send + Sync + 'static {
+    const NAME: &'static str;
+    /// Whether the optimiser may spread the input over more partitions.
+    const SPREADS_INPUT: bool = true;
+
+    fn schema(&self) -> SchemaRef;
+
+    /// For EXPLAIN.
+    fn describe(&self) -> String;
+
+    fn statistics(&self) -> Statistics {
+        Statistics::new_unknown(&self.schema())
+    }
+
+    fn run(
+        &self,
+        input: SendableRecordBatchStream,
+        context: Arc<TaskContext>,
+    ) -> impl Stream<Item = Result<RecordBatch>> + Send + use<Self>;
+}
+
+#[derive(Debug)]
+pub struct PerPartition<O> {
+    pub(crate) operator: O,
+    pub(crate) input: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+    /// Shared by the copies that are made for each task.
+    encoded: Arc<OnceLock<Result<Vec<u8>>>>,
+}
+
+impl<O: Operator> PerPartition<O> {
+    pub fn plan(operator: O, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        Arc::new(Self::new(operator, input, Arc::default()))
+    }
+
+    fn new(operator: O, input: Arc<dyn ExecutionPlan>, encoded: Arc<OnceLock<Result<Vec<u8>>>>) -> Self {
+        let partitioning = Partitioning::UnknownPartitioning(input.output_partitioning().partition_count());
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(operator.schema()),
+            partitioning,
+            EmissionType::Incremental,
+            input.boundedness(),
+        );
+        Self { operator, input, properties: Arc::new(properties), encoded }
+    }
+
+    pub(crate) fn encoded(&self) -> Result<&[u8]> {
+        self.encoded.get_or_init(|| encode(&self.operator)).as_deref().map_err(Clone::clone)
+    }
+}
+
+impl<O: Operator> DisplayAs for PerPartition<O> {
+    fn fmt_as(&self, _: DisplayFormatType, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}: {}", O::NAME, self.operator.describe())
+    }
+}
+
+type PlanResult<T> = datafusion::common::Result<T>;
+
+impl<O: Operator> ExecutionPlan for PerPartition<O> {
+    fn name(&self) -> &str {
+        O::NAME
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+        vec![O::SPREADS_INPUT]
+    }
+
+    /// Keeps the optimiser from dropping a sort below it as needless.
+    fn maintains_input_order(&self) -> Vec<bool> {
+        vec![true]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> PlanResult<TreeNodeRecursion>,
+    ) -> PlanResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> PlanResult<Arc<dyn ExecutionPlan>> {
+        let input = children.pop().ok_or_else(|| error!("{} needs an input", O::NAME))?;
+        Ok(Arc::new(Self::new(self.operator.clone(), input, self.encoded.clone())))
+    }
+
+    fn statistics_from_inputs(&self, _: &[Arc<Statistics>], _: &StatisticsArgs) -> PlanResult<Arc<Statistics>> {
+        Ok(Arc::new(self.operator.statistics()))
+    }
+
+    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> PlanResult<SendableRecordBatchStream> {
+        let batches = self.operator.run(self.input.execute(partition, context.clone())?, context);
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.operator.schema(), batches.err_into())))
+    }
+}
+
+pub fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_stdvec(value).map_err(|cause| error!("cannot encode a plan: {cause}"))
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|cause| error!("cannot decode a plan: {cause}"))
+}
+
+/// One column of encoded values, which is how splits, states and receipts travel.
+pub fn blob_schema() -> SchemaRef {
+    Arc::new(Schema::new(vec![Field::new("blob", DataType::LargeBinary, false)]))
+}
+
+pub fn blob_batch(blobs: Vec<Vec<u8>>) -> RecordBatch {
+    let blobs = Arc::new(LargeBinaryArray::from_iter_values(blobs));
+    RecordBatch::try_new(blob_schema(), vec![blobs]).unwrap_or_else(|_| RecordBatch::new_empty(blob_schema()))
+}
+
+pub fn blobs(batch: &RecordBatch) -> impl Iterator<Item = &[u8]> {
+    batch.columns().first().and_then(|column| column.as_binary_opt::<i64>()).into_iter().flatten().flatten()
+}
+
+/// For `#[serde(with)]` on a `SchemaRef`.
+pub mod schema {
+    use datafusion::arrow::datatypes::{Schema, SchemaRef};
+    use datafusion_proto::protobuf;
+    use prost::Message;
+    use serde::{Deserialize, Deserializer, Serializer, de, ser};
+
+    pub fn serialize<S: Serializer>(schema: &SchemaRef, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(&protobuf::Schema::try_from(&**schema).map_err(ser::Error::custom)?.encode_to_vec())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SchemaRef, D::Error> {
+        let schema = protobuf::Schema::decode(<&[u8]>::deserialize(deserializer)?).map_err(de::Error::custom)?;
+        Ok(Schema::try_from(&schema).map_err(de::Error::custom)?.into())
+    }
+}

@@ -1,0 +1,170 @@
+//! Compression and zip archives, told by content.
+
+use std::io::{self, BufReader, Read};
+
+use fletch_udfs::words::listing;
+use fletch_udfs::{Error, Result, bail, ensure, error};
+use serde::{Deserialize, Serialize};
+use zip::{CompressionMethod, ZipArchive};
+
+use super::discover::{is_documentation, is_hidden};
+use crate::storage::{Location, RandomAccess, failed};
+
+/// Parquet and Arrow files are read from their ends, so a compressed one is first unpacked in memory.
+const MAX_UNPACKED_BYTES: u64 = 1 << 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Packing {
+    None,
+    Gzip,
+    Zstd,
+    Bzip2,
+    Zip { start: u64, length: u64, is_deflated: bool, crc: u32 },
+}
+
+/// A file as it was when the job began.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Container {
+    pub location: Location,
+    pub size: u64,
+    pub packing: Packing,
+}
+
+impl Container {
+    pub fn sniff(location: &Location, size: u64) -> Result<Self> {
+        let mut container = Self { location: location.clone(), size, packing: Packing::None };
+        let file = RandomAccess::open(location, size)?;
+        container.packing = match &file.read_range(0..10).map_err(|cause| container.unreadable(&cause))?[..] {
+            [0x1f, 0x8b, ..] => Packing::Gzip,
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
+            [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, ..] | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, 0x72, ..] => {
+                Packing::Bzip2
+            }
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => zip_entry(file, location)?,
+            [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => {
+                bail!("{location} is an xz, 7z or RAR archive. Unpack it, or use gzip, zstd, bzip2 or zip.")
+            }
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => bail!("{location} is an Excel workbook. Save the sheet as CSV."),
+            _ => Packing::None,
+        };
+        Ok(container)
+    }
+
+    pub fn describe(&self) -> Option<&'static str> {
+        match self.packing {
+            Packing::None => None,
+            Packing::Gzip => Some("gzip"),
+            Packing::Zstd => Some("zstd"),
+            Packing::Bzip2 => Some("bzip2"),
+            Packing::Zip { .. } => Some("zip"),
+        }
+    }
+
+    /// The unpacked bytes from the start.
+    pub fn stream(&self) -> Result<Box<dyn Read + Send>> {
+        let file = RandomAccess::open(&self.location, self.size)?;
+        let buffered = |file| BufReader::with_capacity(256 << 10, file);
+        Ok(match self.packing {
+            Packing::None => Box::new(file),
+            Packing::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(file))),
+            Packing::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(buffered(file))),
+            Packing::Zstd => {
+                Box::new(zstd::Decoder::with_buffer(buffered(file)).map_err(|cause| self.unreadable(&cause))?)
+            }
+            Packing::Zip { start, length, is_deflated, crc } => {
+                let entry = buffered(file.at(start)).take(length);
+                let entry: Box<dyn Read + Send> =
+                    if is_deflated { Box::new(flate2::bufread::DeflateDecoder::new(entry)) } else { Box::new(entry) };
+                Box::new(Checked { entry: flate2::CrcReader::new(entry), crc })
+            }
+        })
+    }
+
+    /// The unpacked bytes at any offset.
+    pub fn random_access(&self) -> Result<RandomAccess> {
+        if self.packing == Packing::None {
+            return RandomAccess::open(&self.location, self.size);
+        }
+        let bytes = self.head(MAX_UNPACKED_BYTES as usize + 1)?;
+        ensure!(
+            bytes.len() as u64 <= MAX_UNPACKED_BYTES,
+            "{} unpacks to a Parquet or Arrow file of more than 1 GiB. Unpack it first.",
+            self.location
+        );
+        Ok(RandomAccess::in_memory(bytes.into()))
+    }
+
+    /// The first `most` unpacked bytes, or all if there are fewer.
+    pub fn head(&self, most: usize) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.stream()?.take(most as u64).read_to_end(&mut bytes).map_err(|cause| self.unreadable(&cause))?;
+        Ok(bytes)
+    }
+
+    pub fn unreadable(&self, cause: &io::Error) -> Error {
+        let is_from_storage =
+            cause.raw_os_error().is_some() || cause.get_ref().is_some_and(|inner| inner.is::<Error>());
+        if is_from_storage { failed("read", &self.location, cause) } else { self.damaged(cause) }
+    }
+
+    /// An error from a decoder, which may only be passing on one from storage.
+    pub fn undecodable(&self, cause: &(dyn std::error::Error + 'static)) -> Error {
+        let mut chain = std::iter::successors(Some(cause), |cause| cause.source());
+        chain
+            .find_map(|cause| cause.downcast_ref::<io::Error>())
+            .map_or_else(|| self.damaged(&cause), |cause| self.unreadable(cause))
+    }
+
+    pub fn damaged(&self, cause: &dyn std::fmt::Display) -> Error {
+        damaged(&self.location, cause)
+    }
+}
+
+fn damaged(location: &Location, cause: &dyn std::fmt::Display) -> Error {
+    error!("{location} is truncated or damaged ({cause}). Copy or download it again.")
+}
+
+fn zip_entry(file: RandomAccess, location: &Location) -> Result<Packing> {
+    let mut archive = ZipArchive::new(BufReader::new(file)).map_err(|cause| damaged(location, &cause))?;
+    let names: Vec<String> = (0..archive.len())
+        .filter_map(|at| Some(archive.name_for_index(at)?.unwrap_or_default().into_owned()))
+        .collect();
+    ensure!(
+        !names.iter().any(|name| name == "[Content_Types].xml" || name == "mimetype"),
+        "{location} is a spreadsheet workbook. Save the sheet as CSV."
+    );
+    let is_table = |name: &str| {
+        !name.ends_with('/') && !name.split('/').any(|part| (part != "." && is_hidden(part)) || is_documentation(part))
+    };
+    let tables: Vec<usize> = (0..names.len()).filter(|at| is_table(&names[*at])).collect();
+    let [table] = tables[..] else {
+        ensure!(!tables.is_empty(), "{location} holds no table");
+        let names: Vec<&String> = tables.iter().map(|at| &names[*at]).collect();
+        bail!(
+            "{location} holds several files ({}), but a zip must hold one table. Unzip it and name the files you want.",
+            listing(&names, 5)
+        )
+    };
+    let entry = archive.by_index_raw(table).map_err(|cause| damaged(location, &cause))?;
+    let is_deflated = entry.compression() == CompressionMethod::DEFLATE;
+    let is_readable = !entry.encrypted() && (is_deflated || entry.compression() == CompressionMethod::STORE);
+    ensure!(is_readable, "{location} is encrypted, or compressed by a method other than deflate. Unzip it first.");
+    let start = entry.data_start().ok_or_else(|| damaged(location, &"its entry has no data"))?;
+    Ok(Packing::Zip { start, length: entry.compressed_size(), is_deflated, crc: entry.crc32() })
+}
+
+struct Checked {
+    entry: flate2::CrcReader<Box<dyn Read + Send>>,
+    crc: u32,
+}
+
+impl Read for Checked {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.entry.read(buffer)? {
+            0 if !buffer.is_empty() && self.entry.crc().sum() != self.crc => {
+                Err(io::Error::other("its checksum is wrong"))
+            }
+            length => Ok(length),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! Blocking reads at any offset, which is what decoders want. Reads from S3 must run on a blocking thread.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::reader::{ChunkReader, Length};
+use fletch_udfs::{Result, ensure};
+use tokio::runtime::Handle;
+
+use super::s3::Bucket;
+use super::{Location, failed};
+
+/// Sequential reads from S3 start small, for headers, and double up to this.
+const MAX_READ_AHEAD: u64 = 16 << 20;
+const MIN_READ_AHEAD: u64 = 128 << 10;
+
+#[derive(Clone)]
+enum Backing {
+    File(Arc<File>),
+    Object(Location, Handle),
+    Memory,
+}
+
+/// A file, an object or some bytes. A clone has its own position.
+#[derive(Clone)]
+pub struct RandomAccess {
+    backing: Backing,
+    size: u64,
+    position: u64,
+    /// Ranges in memory, each with its offset.
+    fetched: Arc<Vec<(u64, Bytes)>>,
+    read_ahead: u64,
+}
+
+impl RandomAccess {
+    /// `size` is what the file had when the job began.
+    pub fn open(location: &Location, size: u64) -> Result<Self> {
+        let backing = match location {
+            Location::Local(path) => {
+                let file = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
+                let (found, file) = file.map_err(|cause| failed("read", location, &cause))?;
+                ensure!(found == size, "{location} changed while the job was running. Run the job again.");
+                Backing::File(Arc::new(file))
+            }
+            Location::S3 { .. } => Backing::Object(location.clone(), Handle::current()),
+        };
+        Ok(Self { backing, size, position: 0, fetched: Arc::default(), read_ahead: MIN_READ_AHEAD })
+    }
+
+    pub fn in_memory(bytes: Bytes) -> Self {
+        Self {
+            backing: Backing::Memory,
+            size: bytes.len() as u64,
+            position: 0,
+            fetched: Arc::new(vec![(0, bytes)]),
+            read_ahead: 0,
+        }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    #[must_use]
+    pub fn at(&self, position: u64) -> Self {
+        Self { position, ..self.clone() }
+    }
+
+    /// Gets these ranges of an object in one go, in place of whatever was fetched before.
+    pub fn prefetch(&mut self, ranges: &[Range<u64>]) -> io::Result<()> {
+        let Backing::Object(location, runtime) = &self.backing else { return Ok(()) };
+        let fetch = async {
+            let (bucket, key) = Bucket::of(location).await?;
+            bucket.worked(bucket.patient_store().get_ranges(&key, ranges).await, location)
+        };
+        let parts = runtime.block_on(fetch).map_err(io::Error::other)?;
+        let mut fetched: Vec<_> = ranges.iter().map(|range| range.start).zip(parts).collect();
+        fetched.sort_by_key(|(start, _)| *start);
+        self.fetched = Arc::new(fetched);
+        Ok(())
+    }
+
+    /// What is in memory from `offset` on.
+    fn fetched_from(&self, offset: u64) -> Option<Bytes> {
+        let (start, bytes) =
+            &self.fetched[self.fetched.partition_point(|(start, _)| *start <= offset).checked_sub(1)?];
+        (offset - start < bytes.len() as u64).then(|| bytes.slice((offset - start) as usize..))
+    }
+
+    /// The bytes in `range`, or as many of them as the file has.
+    pub fn read_range(&self, range: Range<u64>) -> io::Result<Bytes> {
+        let length = range.end.min(self.size).saturating_sub(range.start);
+        if let Some(bytes) = self.fetched_from(range.start).filter(|bytes| bytes.len() as u64 >= length) {
+            return Ok(bytes.slice(..length as usize));
+        }
+        let mut bytes = vec![0; length as usize];
+        Self { read_ahead: length, ..self.at(range.start) }.read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
+}
+
+impl Read for RandomAccess {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.position >= self.size || buffer.is_empty() {
+            return Ok(0);
+        }
+        let length = if let Backing::File(file) = &self.backing {
+            file.read_at(buffer, self.position)?
+        } else {
+            if self.fetched_from(self.position).is_none() {
+                self.prefetch(std::slice::from_ref(&(self.position..self.size.min(self.position + self.read_ahead))))?;
+                self.read_ahead = MAX_READ_AHEAD.min(2 * self.read_ahead);
+            }
+            (&self.fetched_from(self.position).unwrap_or_default()[..]).read(buffer)?
+        };
+        self.position += length as u64;
+        Ok(length)
+    }
+}
+
+impl Seek for RandomAccess {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(offset) => self.size.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.position)
+    }
+}
+
+impl Length for RandomAccess {
+    fn len(&self) -> u64 {
+        self.size
+    }
+}
+
+impl ChunkReader for RandomAccess {
+    type T = io::BufReader<Self>;
+
+    /// Only page headers are read this way.
+    fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
+        Ok(io::BufReader::with_capacity(512, self.at(start)))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
+        let bytes = self.read_range(start..start.saturating_add(length as u64))?;
+        if bytes.len() < length { Err(ParquetError::EOF("the file ends too soon".to_owned())) } else { Ok(bytes) }
+    }
+}

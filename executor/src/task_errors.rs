@@ -1,0 +1,90 @@
+//! Carries a task's error to the scheduler whole. Ballista would send only its `Debug` text, wrapped several times.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use ballista_core::JobId;
+use ballista_core::error::BallistaError;
+use ballista_core::serde::protobuf::{RuntimeStatsReport, ShuffleWritePartition, TaskColumnStats, WindowStateReport};
+use ballista_executor::execution_engine::{DefaultExecutionEngine, ExecutionEngine, QueryStageExecutor};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::TaskContext;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::metrics::MetricsSet;
+use datafusion::prelude::SessionConfig;
+use fletch_udfs::Error;
+
+use crate::operator::{decode, encode};
+use crate::storage::failed;
+
+const OPENING: &str = "<fletch:";
+
+fn pack(error: DataFusionError) -> DataFusionError {
+    let error = match error.find_root() {
+        // Ballista reruns the stage whose output went missing, if it still sees its own error.
+        DataFusionError::External(inner) if matches!(inner.downcast_ref(), Some(BallistaError::FetchFailed(..))) => {
+            return error;
+        }
+        DataFusionError::IoError(cause) => failed("write to", &"the executor's work folder", cause),
+        _ => Error::from(error),
+    };
+    DataFusionError::Execution(format!("{OPENING}{}>", BASE64_STANDARD.encode(encode(&error).unwrap_or_default())))
+}
+
+/// The error inside a failed job's message.
+pub fn unpack(message: &str) -> Option<Error> {
+    decode(&BASE64_STANDARD.decode(message.split_once(OPENING)?.1.split_once('>')?.0).ok()?).ok()
+}
+
+pub struct PackingEngine(pub DefaultExecutionEngine);
+
+impl ExecutionEngine for PackingEngine {
+    fn create_query_stage_exec(
+        &self,
+        job: JobId,
+        stage: usize,
+        task: usize,
+        partitions: Vec<usize>,
+        plan: Arc<dyn ExecutionPlan>,
+        work_folder: &str,
+        config: &SessionConfig,
+    ) -> Result<Arc<dyn QueryStageExecutor>> {
+        let stage =
+            self.0.create_query_stage_exec(job, stage, task, partitions, plan, work_folder, config).map_err(pack)?;
+        Ok(Arc::new(PackingStage(stage)))
+    }
+}
+
+#[derive(Debug)]
+struct PackingStage(Arc<dyn QueryStageExecutor>);
+
+impl std::fmt::Display for PackingStage {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        std::fmt::Display::fmt(&self.0, formatter)
+    }
+}
+
+#[async_trait]
+impl QueryStageExecutor for PackingStage {
+    async fn execute_query_stage(&self, task: usize, context: Arc<TaskContext>) -> Result<Vec<ShuffleWritePartition>> {
+        tracing::debug!(task = context.task_id(), "task started");
+        self.0.execute_query_stage(task, context).await.map_err(pack)
+    }
+
+    fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
+        Vec::new()
+    }
+
+    fn collect_runtime_stats_reports(&self) -> Vec<RuntimeStatsReport> {
+        self.0.collect_runtime_stats_reports()
+    }
+
+    fn collect_window_state_reports(&self) -> Result<Vec<WindowStateReport>> {
+        self.0.collect_window_state_reports()
+    }
+
+    fn collect_column_stats(&self) -> Vec<TaskColumnStats> {
+        self.0.collect_column_stats()
+    }
+}

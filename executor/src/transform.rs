@@ -1,0 +1,123 @@
+//! A model applied to a query, as a table that computes only the columns that are asked for.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::Column;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use fletch_udfs::model::{Model, TransformPlan};
+use fletch_udfs::program::{Program, Runner};
+use fletch_udfs::{Result, error};
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+
+use crate::operator::{Operator, PerPartition};
+use crate::read::{FileTable, ReadExec};
+
+/// The plan that gives a program its input columns.
+pub async fn scan_for(program: &Program, input: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+    let names: std::collections::HashSet<&str> = program.input_names().collect();
+    let wanted = input.schema().iter().enumerate().filter(|(_, (_, field))| names.contains(field.name().as_str()));
+    // Files need no optimiser, whose time grows with the square of the number of columns.
+    if let Some(files) = as_files(input) {
+        let projection = wanted.map(|(position, _)| position).collect();
+        return Ok(ReadExec::suit(files.scan(session, Some(&projection), &[], None).await?, program));
+    }
+    let columns = wanted.map(|(_, column)| Expr::Column(Column::from(column)));
+    let plan =
+        session.create_physical_plan(&LogicalPlanBuilder::from(input.clone()).project(columns)?.build()?).await?;
+    Ok(ReadExec::suit(plan, program))
+}
+
+fn as_files(plan: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
+    let LogicalPlan::TableScan(scan) = plan else { return None };
+    let is_whole = scan.projection.is_none() && scan.filters.is_empty() && scan.fetch.is_none();
+    datafusion::datasource::source_as_provider(&scan.source).ok().filter(|table| is_whole && table.is::<FileTable>())
+}
+
+/// One segment of a model over a query.
+#[derive(Debug)]
+pub struct TransformTable {
+    pub input: LogicalPlan,
+    model: Arc<Model>,
+    segment: usize,
+    schema: SchemaRef,
+}
+
+impl TransformTable {
+    pub fn new(input: LogicalPlan, model: Arc<Model>, segment: usize) -> Result<Self> {
+        let schema = Self::plan(&input, &model, segment, None)?.schema;
+        Ok(Self { input, model, segment, schema })
+    }
+
+    fn plan(input: &LogicalPlan, model: &Model, segment: usize, projection: Option<&[usize]>) -> Result<TransformPlan> {
+        let segment = *model.segments().get(segment).ok_or_else(|| error!("the model has no such segment"))?;
+        segment.plan(input.schema().as_arrow(), projection)
+    }
+}
+
+#[async_trait]
+impl TableProvider for TransformTable {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::View
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
+        let TransformPlan { program, schema } =
+            Self::plan(&self.input, &self.model, self.segment, projection.map(Vec::as_slice))?;
+        let input = scan_for(&program, &self.input, session).await?;
+        Ok(TransformExec::plan(Transform { program, schema }, input))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Transform {
+    program: Arc<Program>,
+    #[serde(with = "crate::operator::schema")]
+    schema: SchemaRef,
+}
+
+pub type TransformExec = PerPartition<Transform>;
+
+impl Operator for Transform {
+    const NAME: &'static str = "TransformExec";
+
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn describe(&self) -> String {
+        format!("{:?}", self.program)
+    }
+
+    fn run(
+        &self,
+        input: SendableRecordBatchStream,
+        _: Arc<TaskContext>,
+    ) -> impl Stream<Item = Result<RecordBatch>> + Send + use<> {
+        let plan = TransformPlan { program: self.program.clone(), schema: self.schema.clone() };
+        let (mut runner, program) = (Runner::new(plan.program.clone()), plan.program.clone());
+        let pieces = input
+            .err_into::<fletch_udfs::Error>()
+            .map_ok(move |batch: RecordBatch| stream::iter(program.pieces(&batch)).map(Ok::<_, fletch_udfs::Error>));
+        pieces
+            .try_flatten()
+            .map(move |piece| plan.run(&mut runner, &piece?).map(|batches| stream::iter(batches).map(Ok)))
+            .try_flatten()
+    }
+}

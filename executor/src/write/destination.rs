@@ -1,0 +1,329 @@
+//! An output while its job runs: claimed, filled in a staging folder, and then published or dropped.
+
+use std::path::PathBuf;
+use std::sync::{Arc, LazyLock};
+
+use bytes::Bytes;
+use fletch_udfs::model::Model;
+use fletch_udfs::{Result, bail, ensure, error};
+use regex::Regex;
+use uuid::Uuid;
+
+use super::concatenate::concatenate;
+use super::exec::Sink;
+use super::layout::Layout;
+use super::lease::{LEASE_FILE, Lease};
+use crate::storage::{Access, Location, failed, for_each_at_once};
+
+/// Readers of Parquet folders skip names that start with an underscore.
+pub(crate) const WORK_FOLDER: &str = "_fletch";
+/// Present from the moment that the earlier output is touched until the new one is whole.
+pub(crate) const COMMITTING: &str = "committing";
+pub const MODEL_FILE: &str = "model.json";
+/// Empty, because Polars refuses a folder that holds any other file with bytes in it.
+const SUCCESS: &str = "_SUCCESS";
+
+const PARTS: &str = r"(part-\d+-fletch\.(parquet|csv|jsonl)|_SUCCESS)";
+static PART: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(&format!("^([^/=]+=[^/]*/)*{PARTS}$")).ok());
+static IN_EXPERIMENT: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    let metrics = r"metrics/(pca_variance|pca_loadings|pca_projections|selection_scores)\.csv";
+    let features = format!(r"features/((extracted|test)_features/{PARTS}|feature_names\.csv)");
+    Regex::new(&format!(r"^({features}|{metrics}|models/(pca|feature)_model/model\.json|report\.html)$")).ok()
+});
+
+/// What an output is, which decides the names in it that are Fletch's to replace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Holds {
+    Parts,
+    File,
+    Model,
+    Experiment,
+}
+
+impl Holds {
+    fn owns(self, relative: &str) -> bool {
+        let pattern = match self {
+            Self::File => return relative.is_empty(),
+            Self::Model => return relative == MODEL_FILE,
+            Self::Parts => &PART,
+            Self::Experiment => &IN_EXPERIMENT,
+        };
+        pattern.as_ref().is_some_and(|pattern| pattern.is_match(relative))
+    }
+}
+
+pub struct Destination {
+    pub root: Location,
+    holds: Holds,
+    access: Access,
+    /// Staged files' names, with where they go under the root.
+    staged: Vec<(String, String)>,
+    work: Option<Work>,
+    staging: Location,
+}
+
+/// What must be cleared away whatever becomes of the job.
+struct Work {
+    folder: Location,
+    staging: Location,
+    lease: Lease,
+    /// The first of the root's ancestors that was there before.
+    existing: Option<PathBuf>,
+}
+
+impl Destination {
+    pub async fn claim(root: &Location, holds: Holds, overwrite: bool, access: &Access) -> Result<Self> {
+        access.check(root)?;
+        let folder = match root.split().filter(|_| holds == Holds::File) {
+            Some((parent, name)) => parent.join(&format!("{WORK_FOLDER}_{name}")),
+            None => root.join(WORK_FOLDER),
+        };
+        ensure!(
+            holds == Holds::File || root.file_size().await?.is_none(),
+            "{root} already exists as a file, but a folder is to be written there. Choose another name."
+        );
+        let is_folder = matches!(root, Location::Local(path) if path.is_dir());
+        ensure!(
+            holds != Holds::File || !is_folder,
+            "{root} already exists as a folder, but one file is to be written there. Choose another name."
+        );
+        ensure!(
+            !matches!(&folder, Location::Local(path) if path.is_symlink()),
+            "{folder} is a link, but Fletch needs that name for its work. Remove it."
+        );
+        let existing = if let Location::Local(path) = &folder {
+            path.ancestors().skip(1).find(|path| path.exists()).map(PathBuf::from)
+        } else {
+            None
+        };
+        let job = Uuid::new_v4().simple().to_string();
+        let lease = Lease::take(&folder, &job).await?;
+        let lease = lease
+            .ok_or_else(|| error!("another job is writing {root}. Wait for it to finish, or choose another output."))?;
+        let staging = folder.join(&job);
+        let work = Some(Work { folder: folder.clone(), staging: staging.clone(), lease, existing });
+        let destination = Self { root: root.clone(), holds, access: access.clone(), staged: Vec::new(), work, staging };
+
+        let leftovers = folder.list(&|_| true).await?;
+        let was_interrupted = leftovers.iter().any(|file| file.relative == COMMITTING);
+        destination.check_existing(overwrite || was_interrupted).await?;
+        clear(&folder).await?;
+        if let Location::Local(path) = &destination.staging {
+            std::fs::create_dir(path).map_err(|cause| failed("write", root, &cause))?;
+        }
+        Ok(destination)
+    }
+
+    async fn existing(&self) -> Result<Vec<String>> {
+        if self.holds == Holds::File {
+            return Ok(self.root.file_size().await?.map(|_| String::new()).into_iter().collect());
+        }
+        let files = self
+            .root
+            .list(&|folder| !folder.rsplit('/').next().is_some_and(|name| name.starts_with(WORK_FOLDER)))
+            .await?;
+        Ok(files.into_iter().map(|file| file.relative).filter(|relative| !relative.is_empty()).collect())
+    }
+
+    async fn check_existing(&self, overwrite: bool) -> Result<()> {
+        let (root, existing) = (&self.root, self.existing().await?);
+        ensure!(
+            overwrite || existing.is_empty(),
+            "{root} already exists. Use --overwrite to replace it, or choose another name."
+        );
+        let is_table_file = |relative: &&String| relative.ends_with(".parquet") || relative.starts_with("part-");
+        let has_own_parts = existing.iter().any(|relative| relative.contains("-fletch.") && self.holds.owns(relative));
+        let foreign = match self.holds {
+            Holds::File => None,
+            Holds::Model => {
+                let is_foreign =
+                    root.join(MODEL_FILE).read().await?.is_some_and(|json| {
+                        !json.is_empty() && !Model::is_start_of_model(&json[..json.len().min(256)])
+                    });
+                existing.iter().find(|relative| is_foreign && *relative == MODEL_FILE)
+            }
+            // Another program's parts would be read as rows of this table.
+            Holds::Parts => existing
+                .iter()
+                .filter(|relative| !relative.contains('/'))
+                .filter(is_table_file)
+                .find(|relative| !self.holds.owns(relative)),
+            Holds::Experiment => existing.iter().find(|relative| match self.holds.owns(relative) {
+                true => {
+                    !has_own_parts
+                        && !existing.iter().any(|other| other.starts_with("models/") && self.holds.owns(other))
+                }
+                false => {
+                    is_table_file(relative)
+                        && (relative.starts_with("features/extracted_features/")
+                            || relative.starts_with("features/test_features/"))
+                }
+            }),
+        };
+        match foreign {
+            Some(name) => bail!(
+                "{root} holds {name}, which Fletch did not write and --overwrite will not replace. Move it, or choose another name."
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses to replace a file that the job reads.
+    pub fn spare<'a>(&self, inputs: impl IntoIterator<Item = &'a Location>) -> Result<()> {
+        let root = self.root.resolved().unwrap_or_else(|| self.root.clone());
+        for input in inputs {
+            let real = input.resolved().filter(|real| real.is_within(&root)).map(|real| real.to_string());
+            let is_replaced =
+                real.is_some_and(|real| self.holds.owns(real[root.to_string().len()..].trim_start_matches('/')));
+            ensure!(!is_replaced, "{} would replace the job's own input {input}. Choose another output.", self.root);
+        }
+        Ok(())
+    }
+
+    /// Where tasks write the parts of one table.
+    pub fn sink(&self, layout: Layout) -> Sink {
+        Sink {
+            staging: self.staging.clone(),
+            title: self.root.to_string(),
+            layout: Arc::new(layout),
+            has_headers: self.holds != Holds::File,
+        }
+    }
+
+    /// Takes the parts that tasks reported: as the one file, or as the folder `relative`.
+    pub async fn add_parts(&mut self, relative: &str, sink: &Sink, mut parts: Vec<String>) -> Result<()> {
+        let is_whole = parts.len() == 1 && !matches!(sink.layout.format, super::OutputFormat::Csv { .. });
+        if parts.is_empty() || (self.holds == Holds::File && !is_whole) {
+            let joined = Uuid::new_v4().simple().to_string();
+            concatenate(sink, &parts, &self.staging.join(&joined)).await?;
+            parts = vec![joined];
+        }
+        if self.holds == Holds::File {
+            self.staged.extend(parts.into_iter().map(|part| (part, String::new())));
+            return Ok(());
+        }
+        let within = |name: &str| if relative.is_empty() { name.to_owned() } else { format!("{relative}/{name}") };
+        let name = |number: usize| within(&format!("part-{number:05}-fletch.{}", sink.layout.format.extension()));
+        self.staged.extend(parts.into_iter().enumerate().map(|(number, part)| (part, name(number))));
+        self.add_file(&within(SUCCESS), Bytes::new()).await
+    }
+
+    /// `relative` is empty for an output that is one file.
+    pub async fn add_file(&mut self, relative: &str, bytes: impl Into<Bytes>) -> Result<()> {
+        let name = Uuid::new_v4().simple().to_string();
+        self.staging.join(&name).write(bytes.into(), &self.root).await?;
+        self.staged.push((name, relative.to_owned()));
+        Ok(())
+    }
+
+    /// Publishes several outputs. It runs to its end even if the job is cancelled meanwhile.
+    pub async fn commit_all(destinations: Vec<Self>) -> Result<()> {
+        let commit = async move {
+            for destination in destinations {
+                destination.commit().await?;
+            }
+            Ok(())
+        };
+        crate::cleanup::unstoppable(commit).await
+    }
+
+    async fn commit(mut self) -> Result<()> {
+        let Some(work) = &self.work else { return Ok(()) };
+        ensure!(
+            work.lease.is_held().await?,
+            "another job took over {} while this one ran. Run this one again if it is still wanted.",
+            self.root
+        );
+        let present: std::collections::HashSet<String> =
+            self.staging.list(&|_| true).await?.into_iter().map(|file| file.relative).collect();
+        ensure!(
+            self.staged.iter().all(|(name, _)| present.contains(name)),
+            "some parts of {} are not where the scheduler can see them. On a cluster, write to S3 or to a folder that every machine shares.",
+            self.root
+        );
+        let is_marker = |relative: &str| relative.rsplit('/').next() == Some(SUCCESS);
+        let is_replaced = |relative: &String| self.staged.iter().any(|(_, new)| new == relative);
+        let old = self
+            .existing()
+            .await?
+            .into_iter()
+            .filter(|relative| self.holds.owns(relative) && (is_marker(relative) || !is_replaced(relative)));
+        let (old_markers, stale): (Vec<String>, Vec<String>) = old.partition(|relative| is_marker(relative));
+        let (markers, files): (Vec<_>, Vec<_>) =
+            self.staged.iter().cloned().partition(|(_, relative)| is_marker(relative));
+        let touched = stale.iter().chain(&old_markers).chain(self.staged.iter().map(|(_, relative)| relative));
+        touched.map(|relative| self.root.join(relative)).try_for_each(|place| self.access.check(&place))?;
+
+        let (root, staging, committing) = (&self.root, &self.staging, work.folder.join(COMMITTING));
+        let delete = |relative: String| async move { root.join(&relative).delete().await };
+        let publish = |(name, relative): (String, String)| async move {
+            staging.join(&name).publish_as(&root.join(&relative)).await
+        };
+        // One file is replaced in one step, so only a folder of several can be caught half-way.
+        if self.staged.len() > 1 {
+            committing.write(Bytes::new(), root).await?;
+        }
+        for_each_at_once(old_markers, delete).await?;
+        for_each_at_once(files, publish).await?;
+        for_each_at_once(stale.clone(), delete).await?;
+        for_each_at_once(markers, publish).await?;
+        committing.delete().await?;
+        stale.iter().for_each(|relative| remove_empty_folders(&root.join(relative), root));
+        if let Some(work) = self.work.take() {
+            work.clear_away().await;
+        }
+        Ok(())
+    }
+}
+
+/// Deletes what earlier jobs left in the work folder.
+async fn clear(folder: &Location) -> Result<()> {
+    if let Location::Local(path) = folder {
+        let folders = path.read_dir().into_iter().flatten().flatten().filter(|entry| entry.path().is_dir());
+        return for_each_at_once(folders.map(|entry| Location::Local(entry.path())).collect(), async |folder| {
+            folder.delete_folder().await
+        })
+        .await;
+    }
+    let files = folder
+        .list(&|_| true)
+        .await?
+        .into_iter()
+        .filter(|file| file.relative != LEASE_FILE && file.relative != COMMITTING);
+    for_each_at_once(files.map(|file| folder.join(&file.relative)).collect(), async |file| file.delete().await).await
+}
+
+/// Removes the folders above `place`, below `keep`, as long as they are empty.
+fn remove_empty_folders(place: &Location, keep: &Location) {
+    if let (Location::Local(place), Location::Local(keep)) = (place, keep) {
+        place
+            .ancestors()
+            .skip(1)
+            .take_while(|folder| folder != keep && std::fs::remove_dir(folder).is_ok())
+            .for_each(drop);
+    }
+}
+
+impl Work {
+    /// Failures are not reported: the next job for this output clears what is left.
+    async fn clear_away(self) {
+        // A task that is still being cancelled may add a part while the folder is deleted.
+        for _ in 0..3 {
+            if self.staging.delete_folder().await.is_ok() {
+                break;
+            }
+        }
+        if let Some(existing) = self.existing {
+            remove_empty_folders(&self.staging, &Location::Local(existing));
+        }
+        self.lease.release().await.ok();
+    }
+}
+
+impl Drop for Destination {
+    fn drop(&mut self) {
+        if let Some(work) = self.work.take() {
+            crate::cleanup::later(work.clear_away());
+        }
+    }
+}

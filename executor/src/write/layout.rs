@@ -1,0 +1,192 @@
+//! How a program's columns become a file's.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use fletch_udfs::data::{Vectors, dense_type, spark_type, sparse_type};
+use fletch_udfs::program::Produced;
+use fletch_udfs::schema::{ColumnInfo, ColumnType};
+use fletch_udfs::words::{counted, thousands};
+use fletch_udfs::{Result, ensure};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::spark_schema;
+use crate::storage::Location;
+
+const MAX_SPREAD_COLUMNS: usize = 20_000;
+
+/// How vectors are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum VectorStyle {
+    /// A dense vector as a list of doubles, and a sparse one as `{size, indices, values}`.
+    #[default]
+    Arrow,
+    /// Each feature as a column under its name.
+    Columns,
+    /// As Spark's `Vector`.
+    Spark,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum OutputFormat {
+    Parquet,
+    Csv { delimiter: u8, header: bool },
+    JsonLines,
+}
+
+impl OutputFormat {
+    pub const CSV: Self = Self::Csv { delimiter: b',', header: true };
+
+    /// The format of a single file of that name; None for a folder.
+    pub fn of_file(location: &Location) -> Option<Self> {
+        match location.name().rsplit_once('.')?.1.to_lowercase().as_str() {
+            "parquet" => Some(Self::Parquet),
+            "csv" => Some(Self::CSV),
+            "tsv" => Some(Self::Csv { delimiter: b'\t', header: true }),
+            "jsonl" | "ndjson" => Some(Self::JsonLines),
+            _ => None,
+        }
+    }
+
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Parquet => "parquet",
+            Self::Csv { .. } => "csv",
+            Self::JsonLines => "jsonl",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Form {
+    AsItIs,
+    List,
+    Sparse,
+    Spark,
+    Spread,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Layout {
+    pub format: OutputFormat,
+    #[serde(with = "crate::operator::schema")]
+    pub schema: SchemaRef,
+    /// For each of the program's columns.
+    forms: Vec<Form>,
+}
+
+impl Layout {
+    /// A list of numbers whose width is not known is not taken for a vector, and is written as it is.
+    pub fn new(columns: &[ColumnInfo], style: VectorStyle, format: OutputFormat) -> Result<Self> {
+        ensure!(style != VectorStyle::Spark || format == OutputFormat::Parquet, "--vectors spark needs Parquet output");
+        let form_of = |column: &ColumnInfo| match style {
+            _ if column.column_type() != ColumnType::Vector || column.width().is_none() => Form::AsItIs,
+            VectorStyle::Arrow => {
+                if column.shape.sparse {
+                    Form::Sparse
+                } else {
+                    Form::List
+                }
+            }
+            VectorStyle::Columns => Form::Spread,
+            VectorStyle::Spark => Form::Spark,
+        };
+        let forms = columns.iter().map(form_of).collect_vec();
+        let mut spread = spread_names(columns, &forms)?.into_iter();
+        let mut fields = Vec::new();
+        for (column, form) in columns.iter().zip(&forms) {
+            let typed = |data_type| column.to_field().with_data_type(data_type);
+            match form {
+                Form::AsItIs => fields.push(typed(storable(&column.shape.data_type, style))),
+                Form::List => fields.push(typed(dense_type(None))),
+                Form::Sparse => fields.push(typed(sparse_type())),
+                Form::Spark => fields.push(typed(spark_type())),
+                Form::Spread => fields
+                    .extend(spread.next().into_iter().flatten().map(|name| Field::new(name, DataType::Float64, true))),
+            }
+        }
+        ensure!(!fields.is_empty(), "there are no columns to write");
+        let mut schema = Schema::new(fields);
+        if style == VectorStyle::Spark {
+            schema.metadata.insert(spark_schema::KEY.to_owned(), spark_schema::describe(&schema)?);
+        }
+        Ok(Self { format, schema: Arc::new(schema), forms })
+    }
+
+    pub fn arrange(&self, produced: &Produced) -> Result<RecordBatch> {
+        let mut arrays: Vec<ArrayRef> = Vec::new();
+        for (column, form) in produced.columns.iter().zip(&self.forms) {
+            match form {
+                Form::AsItIs => {
+                    arrays.push(cast(&column.data.to_array()?, self.schema.field(arrays.len()).data_type())?)
+                }
+                Form::List => arrays.push(column.vectors()?.to_list()?),
+                Form::Sparse => arrays.push(column.vectors()?.to_arrow()?),
+                Form::Spark => arrays.push(column.vectors()?.to_spark()?),
+                Form::Spread => arrays.extend(spread(&column.vectors()?)),
+            }
+        }
+        Ok(RecordBatch::try_new_with_options(
+            self.schema.clone(),
+            arrays,
+            &RecordBatchOptions::new().with_row_count(Some(produced.rows)),
+        )?)
+    }
+}
+
+fn spread(vectors: &Vectors) -> impl Iterator<Item = ArrayRef> {
+    vectors.lanes().into_iter().map(|lane| {
+        let mut values = vec![0.0; vectors.rows];
+        lane.copy_shifted(0..vectors.rows, 0.0, &mut values);
+        Arc::new(Float64Array::new(values.into(), vectors.nulls.clone())) as ArrayRef
+    })
+}
+
+/// A type that every reader of Parquet knows.
+fn storable(data_type: &DataType, style: VectorStyle) -> DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => storable(values, style),
+        DataType::Timestamp(TimeUnit::Second, zone) => DataType::Timestamp(TimeUnit::Millisecond, zone.clone()),
+        DataType::Timestamp(TimeUnit::Nanosecond, zone) if style == VectorStyle::Spark => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+        }
+        DataType::Null if style == VectorStyle::Spark => DataType::Utf8,
+        other => other.clone(),
+    }
+}
+
+/// For each vector to spread, its columns' names: the features', with the vector's in front where they would clash.
+fn spread_names(columns: &[ColumnInfo], forms: &[Form]) -> Result<Vec<Vec<String>>> {
+    let (vectors, others): (Vec<_>, Vec<_>) = columns.iter().zip(forms).partition(|(_, form)| **form == Form::Spread);
+    let mut names = Vec::new();
+    for (vector, _) in &vectors {
+        let features = vector.features()?;
+        ensure!(
+            features.len() <= MAX_SPREAD_COLUMNS,
+            "column '{}' has {}, and --vectors columns writes at most {} of one vector. Leave it out with --columns, or use --vectors arrow.",
+            vector.name,
+            counted(features.len(), "feature"),
+            thousands(MAX_SPREAD_COLUMNS)
+        );
+        names.push(features.names());
+    }
+    // Spark and DuckDB ignore letter case, so names that differ only in case clash too.
+    let mut taken: std::collections::HashSet<String> =
+        others.iter().map(|(column, _)| column.name.to_lowercase()).collect();
+    let uses = names.iter().flatten().map(|name| name.to_lowercase()).chain(taken.iter().cloned()).counts();
+    let mut distinct = |vector: &str, name: String| {
+        let name = if name.is_empty() || uses[&name.to_lowercase()] > 1 { format!("{vector}_{name}") } else { name };
+        let candidates = [name.clone()].into_iter().chain((2..).map(|copy| format!("{name}_{copy}")));
+        candidates.into_iter().find(|candidate| taken.insert(candidate.to_lowercase())).unwrap_or(name)
+    };
+    Ok(vectors
+        .iter()
+        .zip(names)
+        .map(|((vector, _), names)| names.into_iter().map(|name| distinct(&vector.name, name)).collect())
+        .collect())
+}
