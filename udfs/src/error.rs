@@ -84,6 +84,11 @@ impl Error {
         Self { message: format!("{place}: {}", self.message), ..self }
     }
 
+    /// Swaps advice that is meant for the command line for what serves in another interface.
+    pub fn rewording(self, advice: &str, other: &str) -> Self {
+        Self { message: self.message.replace(advice, other), ..self }
+    }
+
     fn found_in(error: &(dyn std::error::Error + 'static)) -> Option<Self> {
         std::iter::successors(Some(error), |error| error.source())
             .find_map(|error| error.downcast_ref::<Self>())

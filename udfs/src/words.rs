@@ -61,6 +61,19 @@ pub fn counted(number: impl TryInto<u64>, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
 }
 
+/// A p-value from its logarithm: `0.0312`, or `4.1e-2210` however small.
+pub fn p_value(log10_p: f64) -> String {
+    match log10_p {
+        f64::NEG_INFINITY => "0".to_owned(),
+        large if large >= -4.0 => format!("{:.4}", 10_f64.powf(large)),
+        small => {
+            // Rounded first, so that 9.97 does not print as 10.0.
+            let exponent = (small + 0.002_18).floor();
+            format!("{:.1}e{exponent}", 10_f64.powf(small - exponent))
+        }
+    }
+}
+
 /// A float as Java prints it, which is how Spark names numeric categories and buckets.
 pub fn java_float<F: Into<f64> + std::fmt::LowerExp + std::fmt::Display + Copy>(number: F) -> String {
     let wide: f64 = number.into();

@@ -66,7 +66,7 @@ impl DataFile {
                 ArrowFile::describe(&container, &magic).map(|(schema, file)| Content::Arrow(schema, file))?
             }
             None if location.name().to_lowercase().ends_with(".parquet") => {
-                bail!("{location} is not a Parquet file, or is damaged. If it is text, use --format csv.")
+                bail!("{location} is not a Parquet file, or is damaged. If it is text, use --input-format csv.")
             }
             _ => {
                 let (mut file, mut survey, is_checked) = TextFile::sample(&container, budget, options)?;

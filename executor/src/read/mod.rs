@@ -28,5 +28,5 @@ mod text;
 
 pub use encoding::decode_text;
 pub use exec::{Read, ReadExec};
-pub use options::{DateOrder, FileFormat, Mark, ReadOptions, TypeName};
+pub use options::{DateOrder, Delimiter, FileFormat, Mark, ReadOptions, TypeName};
 pub use table::{FileTable, Source};

@@ -112,7 +112,7 @@ impl BoundFunction {
         Ok(ready)
     }
 
-    pub(super) fn evaluate(&self, arrays: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
+    pub fn evaluate(&self, arrays: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
         if arrays.iter().any(|array| array.data_type().is_null()) {
             return Ok(new_null_array(self.output.data_type(), rows));
         }

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bound::{BoundFunction, Ready, Target, decode_model};
 use super::{Arguments, Models, SECTION, call, naming};
+use crate::affine::Affine;
 use crate::data::{Heading, dense_type};
 use crate::model::Model;
 use crate::schema::{ColumnInfo, ColumnType, Shape, find_name};
@@ -54,12 +55,39 @@ pub(super) fn kernel_of(
     if input.width().is_none() {
         input.adopt(expected);
     }
-    let ready = |kernel| Ready { kernel, inputs: vec![Heading::of(&input)] };
-    if direction == Direction::Forward {
-        let (kernel, output) = step.output_for(at, std::slice::from_ref(&input))?;
-        return Ok((ready(kernel), output.shape));
+    if direction == Direction::Inverse {
+        let inverse = step.inverse().ok_or_else(|| error!("{stage} cannot be inverted"))?;
+        return inverting(inverse, input, fitted_output, fitted_input);
     }
-    let inverse = step.inverse().ok_or_else(|| error!("{stage} cannot be inverted"))?;
+    let (kernel, output) = step.output_for(at, std::slice::from_ref(&input))?;
+    Ok((Ready { kernel, inputs: vec![Heading::of(&input)] }, output.shape))
+}
+
+/// The function that undoes the PCA and scalers that made `column`, as far back as they go, and the column that it restores.
+pub fn undo(model: &Model, column: &Field) -> Result<(BoundFunction, String)> {
+    let (mut name, mut undone) = (column.name(), None::<(Affine, &Step, &Step)>);
+    for step in model.steps().rev() {
+        if step.outputs.iter().any(|(_, output)| output.name == *name) {
+            let Some(inverse) = step.inverse() else { break };
+            undone = Some(
+                undone.map_or((inverse.clone(), step, step), |(later, last, _)| (later.then(&inverse), last, step)),
+            );
+            name = &step.inputs[0].name;
+        }
+    }
+    let (inverse, last, first) = undone
+        .ok_or_else(|| error!("column '{}' is not the output of a PCA or a scaler of this model", column.name()))?;
+    let (ready, shape) = inverting(inverse, ColumnInfo::from_field(column), &last.outputs[0].1, &first.inputs[0])?;
+    Ok((BoundFunction::new("inverse_transform", Target::Ready(ready), shape.named(name).to_field()), name.clone()))
+}
+
+/// `input` stands for the column `made`, and is turned back into `original`.
+fn inverting(
+    inverse: Affine,
+    mut input: ColumnInfo,
+    made: &ColumnInfo,
+    original: &ColumnInfo,
+) -> Result<(Ready, Shape)> {
     Accepts::Vector.check(&input)?;
     let found = input.width().unwrap_or(inverse.width);
     ensure!(
@@ -69,8 +97,9 @@ pub(super) fn kernel_of(
         counted(found, "value"),
         inverse.width
     );
-    let shape = Shape::vector(fitted_input.features()?.as_numeric(), input.shape.sparse && inverse.keeps_zeros());
-    Ok((ready(AnyKernel::new(inverse)), shape))
+    input.shape.features.clone_from(&made.shape.features);
+    let shape = Shape::vector(original.features()?.as_numeric(), input.shape.sparse && inverse.keeps_zeros());
+    Ok((Ready { kernel: AnyKernel::new(inverse), inputs: vec![Heading::of(&input)] }, shape))
 }
 
 /// A stage that was fitted on several columns is told which one is meant by the argument's name.

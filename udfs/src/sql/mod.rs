@@ -20,6 +20,7 @@ use datafusion::logical_expr::{DocSection, Expr, ExprSchemable, LogicalPlan, Sca
 use datafusion::prelude::SessionContext;
 
 pub use bound::BoundFunction;
+pub use fitted::undo;
 pub use models::Models;
 
 use crate::model::ModelTable;

@@ -1,0 +1,94 @@
+//! The command line. Results go to stdout; progress, notes and warnings to stderr.
+
+mod arguments;
+mod console;
+mod jobs;
+mod print;
+mod serve;
+mod sql;
+mod tasks;
+mod values;
+
+use std::process::ExitCode;
+
+use clap::error::ErrorKind as Usage;
+use clap::{CommandFactory, Parser};
+use fletch_scheduler::backend::Embedded;
+use fletch_udfs::{ErrorKind, Result, error};
+use tokio::runtime::Runtime;
+
+use crate::Client;
+use crate::remote::Address;
+use arguments::{Arguments, Command};
+
+/// Planning recurses over a query's expressions, and this is only address space until it is used.
+const STACK_BYTES: usize = 64 << 20;
+const INTERRUPTED: u8 = 130;
+
+/// Runs the command in the process's arguments.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    // A panic is turned into an error where it is caught, such as a damaged file's name. Its own text is only for the log.
+    std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "internal error")));
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || run(arguments));
+    let result = match thread.map(std::thread::JoinHandle::join) {
+        Ok(Ok(result)) => result,
+        Ok(Err(panic)) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref().copied());
+            Err(error!("internal error: {}", text.unwrap_or("unknown")))
+        }
+        Err(cause) => Err(error!("cannot start a thread: {cause}")),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if console::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::say("error", &error.to_string());
+            ExitCode::from(if error.kind() == ErrorKind::Cancelled { INTERRUPTED } else { 1 })
+        }
+    }
+}
+
+fn usage(message: &str) -> ! {
+    Arguments::command().error(Usage::MissingRequiredArgument, message).exit()
+}
+
+fn run(arguments: Arguments) -> Result<()> {
+    let Arguments { command, scheduler, tls_ca, cores, json } = arguments;
+    let embedded = cores.map_or_else(Embedded::default, |cores| Embedded { cores: cores.get() });
+    let mut client = scheduler.as_deref().filter(|url| !url.is_empty()).map_or_else(Client::embedded, Client::cluster);
+    client = tls_ca.into_iter().fold(client, Client::tls_ca);
+    client.embedded = embedded;
+
+    // A server always has a thread free for heartbeats, whatever its cores.
+    let is_server = matches!(command, Command::Scheduler(_) | Command::Executor(_));
+    let threads = if is_server { embedded.cores.max(2) } else { embedded.cores };
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .thread_stack_size(STACK_BYTES)
+        .enable_all()
+        .build();
+    let runtime: Runtime = runtime.map_err(|cause| error!("cannot start the runtime: {cause}"))?;
+    if is_server || std::env::var_os(serve::LOG_VARIABLE).is_some() {
+        serve::start_logging();
+    }
+    let cluster = |what: &str| -> &Address {
+        client
+            .address
+            .as_ref()
+            .unwrap_or_else(|| usage(&format!("{what} needs a cluster: give --scheduler URL, or set FLETCH_SCHEDULER")))
+    };
+    let result = match command {
+        Command::Scheduler(options) => runtime.block_on(serve::scheduler(options)),
+        Command::Executor(options) => runtime.block_on(serve::executor(options, embedded.cores)),
+        Command::Sql(options) => sql::run(&runtime, &client, options, json),
+        Command::Jobs { action } => runtime.block_on(jobs::manage(cluster("'fletch jobs'"), action, json)),
+        Command::Job(command) => match runtime.block_on(command.into_job())? {
+            (job, true) => runtime.block_on(jobs::detach(cluster("--detach"), &job, json)),
+            (job, false) => runtime.block_on(jobs::run(&client, job, json)),
+        },
+    };
+    // A cancelled fit may still be in its eigendecomposition, which is not worth waiting for.
+    runtime.shutdown_background();
+    result
+}

@@ -1,0 +1,129 @@
+//! From a command's flags to a job.
+
+use std::num::NonZeroUsize;
+
+use fletch_executor::read::{ReadOptions, decode_text};
+use fletch_executor::storage::{Location, failed};
+use fletch_scheduler::experiments::{Experiment, Extraction, ExtractionType, Input, Overrides, Study};
+use fletch_scheduler::job::{Job, Task};
+use fletch_udfs::config::Document;
+use fletch_udfs::{Result, ensure, error};
+
+use super::arguments::{Choosing, Common, JobCommand, Reading, Writing};
+
+const MAX_DOCUMENT_BYTES: u64 = 16 << 20;
+
+/// Reads a pipeline, experiments or SQL file, here or on S3, in whatever encoding an editor saved it.
+pub async fn read_document(name: &str) -> Result<(Document, Location)> {
+    let location = Location::parse(name, &Location::current_folder()?)?;
+    let bytes = if let Location::Local(path) = &location {
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path).and_then(|file| {
+            std::io::Read::read_to_end(&mut std::io::Read::take(file, MAX_DOCUMENT_BYTES + 1), &mut bytes)
+        });
+        read.map(|_| bytes).map_err(|cause| failed("read", &name, &cause))?
+    } else {
+        location.read().await?.ok_or_else(|| error!("{location} does not exist"))?.into()
+    };
+    ensure!(
+        bytes.len() as u64 <= MAX_DOCUMENT_BYTES,
+        "{name} is larger than the limit of 16 MiB. Is it the data, given in the wrong place?"
+    );
+    let document = Document { name: name.to_owned(), text: decode_text(&bytes).map_err(|error| error.within(name))? };
+    Ok((document, location.split().map_or(location, |(folder, _)| folder)))
+}
+
+impl From<Reading> for ReadOptions {
+    fn from(flags: Reading) -> Self {
+        Self {
+            format: flags.input_format,
+            delimiter: flags.delimiter,
+            quote: flags.quote,
+            encoding: flags.encoding,
+            header: (flags.header || flags.no_header).then_some(flags.header),
+            names: flags.names.map(|names| names.iter().map(|name| name.trim().to_owned()).collect()),
+            skip_rows: flags.skip_rows,
+            null: flags.null,
+            types: flags.types.into_iter().collect(),
+            decimal: flags.decimal,
+            date_order: flags.date_order,
+        }
+    }
+}
+
+fn input(path: String) -> Input {
+    Input { path, ..Input::default() }
+}
+
+impl Choosing {
+    fn study(self, path: String, target: Option<String>, feature_extraction: Extraction) -> Box<Study> {
+        let (Self { drop, keep, handle_invalid }, experiments) =
+            (self, vec![Experiment { feature_extraction, ..Experiment::default() }]);
+        Box::new(Study { input: input(path), target, drop, keep, handle_invalid, experiments, ..Study::default() })
+    }
+}
+
+impl JobCommand {
+    /// The job, and whether it is to be detached.
+    pub async fn into_job(self) -> Result<(Job, bool)> {
+        let (task, writing, common) = match self {
+            Self::Extract {
+                input: path,
+                target,
+                output,
+                pca,
+                k,
+                select,
+                test,
+                test_fraction,
+                choosing,
+                writing,
+                common,
+            } => {
+                let kind = select.then_some(ExtractionType::FeatureSelection);
+                let extraction = Extraction {
+                    kind,
+                    pca_variance_threshold: pca,
+                    pca_components: k.map(NonZeroUsize::get),
+                    ..Extraction::default()
+                };
+                let study = Study {
+                    output: Some(output),
+                    test: test.map(input),
+                    test_fraction,
+                    ..*choosing.study(path, Some(target), extraction)
+                };
+                (Task::Extract(Box::new(study)), writing, common)
+            }
+            Self::Run { experiments, input, output, only, writing, common } => {
+                let (file, folder) = read_document(&experiments).await?;
+                (Task::Run { file, folder, overrides: Overrides { input, output, only } }, writing, common)
+            }
+            Self::Explore { input, target, max_k, choosing, common } => {
+                let study = choosing.study(
+                    input,
+                    Some(target),
+                    Extraction { pca_components: Some(1), ..Extraction::default() },
+                );
+                (Task::Explore { study, max_k: max_k.map(NonZeroUsize::get) }, Writing::default(), common)
+            }
+            Self::Profile { input, target, choosing, common } => {
+                (Task::Profile(choosing.study(input, target, Extraction::default())), Writing::default(), common)
+            }
+            Self::Fit { pipeline, input, model, output, columns, writing, common } => (
+                Task::Fit { pipeline: read_document(&pipeline).await?.0, input, model, output, columns },
+                writing,
+                common,
+            ),
+            Self::Transform { model, input, output, columns, writing, common } => {
+                (Task::Transform { model, input, output, columns }, writing, common)
+            }
+            Self::Inspect { model } => (Task::Inspect { model }, Writing::default(), Common::default()),
+        };
+        let Writing { overwrite, vectors } = writing;
+        Ok((
+            Job { read: common.reading.into(), vectors, overwrite, explain: common.explain, ..Job::new(task)? },
+            common.detach,
+        ))
+    }
+}

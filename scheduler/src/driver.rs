@@ -1,0 +1,184 @@
+//! What every job and SQL session works with: a backend, a DataFusion context, and the tables it has opened.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use datafusion::execution::SessionStateBuilder;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionContext;
+use fletch_executor::read::{FileTable, Source};
+use fletch_executor::storage::{Access, Location};
+use fletch_udfs::{Error, ErrorKind, Models, Result, error};
+use futures::TryStreamExt;
+use futures::future::BoxFuture;
+use parking_lot::Mutex;
+
+use crate::backend::{Backend, Batches, Embedded, Yields};
+use crate::progress::Watcher;
+
+/// How often a job starts again because an executor went away with its results.
+const MAX_LOSSES: usize = 3;
+
+pub struct Driver {
+    pub backend: Arc<dyn Backend>,
+    pub access: Access,
+    pub context: SessionContext,
+    pub models: Models,
+    pub watcher: Watcher,
+    /// What relative paths start from.
+    pub base: Mutex<Location>,
+    /// Kept across attempts, so that what a check has found is not forgotten.
+    tables: Mutex<Vec<Arc<FileTable>>>,
+    checks: AtomicUsize,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Driver {
+    pub fn new(backend: Arc<dyn Backend>, access: Access, base: Location) -> Self {
+        let mut config = backend.config().with_information_schema(true).with_target_partitions(backend.cores());
+        // Names are matched to columns in any letter case instead of being folded to lower case.
+        config.options_mut().sql_parser.enable_ident_normalization = false;
+        let context = SessionContext::new_with_state(
+            SessionStateBuilder::new().with_config(config).with_default_features().build(),
+        );
+        let models = fletch_udfs::register_all(&context);
+        Self {
+            backend,
+            access,
+            context,
+            models,
+            watcher: Watcher::default(),
+            base: Mutex::new(base),
+            tables: Mutex::default(),
+            checks: AtomicUsize::new(0),
+            warnings: Mutex::default(),
+        }
+    }
+
+    /// Works in a caller's own context, in this process.
+    pub fn within(context: SessionContext) -> Self {
+        let backend = Arc::new(Embedded { cores: context.copied_config().target_partitions() });
+        let base = Mutex::new(Location::current_folder().unwrap_or(Location::Local("/".into())));
+        let (models, watcher) = (Models::default(), Watcher::default());
+        Self {
+            backend,
+            access: Access::Everything,
+            context,
+            models,
+            watcher,
+            base,
+            tables: Mutex::default(),
+            checks: AtomicUsize::new(0),
+            warnings: Mutex::default(),
+        }
+    }
+
+    pub fn locate(&self, uri: &str) -> Result<Location> {
+        Location::parse(uri, &self.base.lock())
+    }
+
+    pub fn warn(&self, warning: String) {
+        self.warnings.lock().push(warning);
+    }
+
+    /// What the tables' readers and the job have to say, each thing once.
+    pub fn take_warnings(&self) -> Vec<String> {
+        let of_tables: Vec<String> = self.tables.lock().iter().flat_map(|table| table.warnings.clone()).collect();
+        itertools::Itertools::unique(of_tables.into_iter().chain(std::mem::take(&mut *self.warnings.lock()))).collect()
+    }
+
+    pub fn tables(&self) -> Vec<Arc<FileTable>> {
+        self.tables.lock().clone()
+    }
+
+    /// How many tables have had their types checked, and so may have changed.
+    pub fn checks(&self) -> usize {
+        self.checks.load(Ordering::Relaxed)
+    }
+
+    /// Has the next statement look at the files again, apart from those of named tables.
+    pub fn forget_tables(&self, keep: impl Fn(&Source) -> bool) {
+        self.tables.lock().retain(|table| keep(&table.source));
+    }
+
+    pub async fn open(&self, source: &Source) -> Result<Arc<FileTable>> {
+        if let Some(known) = self.tables().into_iter().find(|table| table.source == *source) {
+            return Ok(known);
+        }
+        let table = Arc::new(FileTable::open(source.clone(), &self.access).await?);
+        self.tables.lock().push(table.clone());
+        Ok(table)
+    }
+
+    pub async fn scan(&self, source: &Source) -> Result<LogicalPlan> {
+        crate::fit::scan_of("input", self.open(source).await?)
+    }
+
+    /// Every file that has been opened as data.
+    pub fn input_files(&self) -> Vec<Location> {
+        self.tables().iter().flat_map(|table| table.locations().cloned().collect::<Vec<_>>()).collect()
+    }
+
+    pub async fn run(&self, title: &str, plan: Arc<dyn ExecutionPlan>, yields: Yields) -> Result<Batches> {
+        self.watcher.scan(title);
+        self.backend.run(plan, yields, &self.context, &self.watcher).await
+    }
+
+    /// Runs `attempt` until it succeeds or fails for a reason that starting again cannot cure.
+    pub async fn persist<'a, T>(&self, attempt: impl Fn() -> BoxFuture<'a, Result<T>>) -> Result<T> {
+        let mut losses = 0;
+        loop {
+            let error = match attempt().await {
+                Err(error) => error,
+                done => return done,
+            };
+            losses += usize::from(error.kind() == ErrorKind::Lost);
+            let is_curable =
+                if error.kind() == ErrorKind::Lost { losses <= MAX_LOSSES } else { self.check_guesses(&error).await? };
+            if !is_curable {
+                return Err(error);
+            }
+            tracing::info!(cause = %error, "starting again");
+            self.warnings.lock().clear();
+            fletch_executor::cleanup::settle().await;
+        }
+    }
+
+    /// Surveys every row of the tables whose guessed types may have caused `error`. False if there are none.
+    async fn check_guesses(&self, error: &Error) -> Result<bool> {
+        let message = error.to_string();
+        let is_suspect = |table: &Arc<FileTable>| match error.kind() {
+            ErrorKind::WrongGuess => table.is_read_unchecked(),
+            // Most likely a complaint about the placeholder type of a column that was empty in the sample.
+            _ => {
+                error.kind() == ErrorKind::Failed
+                    && table
+                        .undecided_columns()
+                        .any(|name| message.contains(&format!("'{name}' holds")) || message.contains("Float64"))
+            }
+        };
+        let suspects: Vec<_> = self.tables().into_iter().filter(is_suspect).collect();
+        for suspect in &suspects {
+            let mut table = suspect.clone();
+            while !table.is_checked() {
+                let surveys = self
+                    .run("checking every row's types", table.check_plan(self.backend.cores())?, Yields::States)
+                    .await?;
+                table = Arc::new(table.with_checks(&surveys.try_collect::<Vec<_>>().await?)?);
+            }
+            self.tables
+                .lock()
+                .iter_mut()
+                .filter(|known| known.source == table.source)
+                .for_each(|known| *known = table.clone());
+        }
+        self.checks.fetch_add(suspects.len(), Ordering::Relaxed);
+        Ok(!suspects.is_empty())
+    }
+}
+
+/// Runs heavy arithmetic off the threads that answer executors' heartbeats.
+pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|cause| error!("internal error: {cause}"))?
+}

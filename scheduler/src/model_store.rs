@@ -1,0 +1,41 @@
+//! Models in folders.
+
+use fletch_executor::storage::{Access, Location};
+use fletch_executor::write::{Destination, Holds, MODEL_FILE};
+use fletch_udfs::model::Model;
+use fletch_udfs::schema::ColumnType;
+use fletch_udfs::{Result, error};
+
+use crate::driver::compute;
+
+/// `location` is the model's folder, or its `model.json`.
+pub async fn load(location: &Location, access: &Access) -> Result<Model> {
+    access.check(location)?;
+    let file = if location.file_size().await?.is_some() { location.clone() } else { location.join(MODEL_FILE) };
+    access.check(&file)?;
+    let Some(json) = file.read().await? else {
+        for inner in ["models/pca_model", "models/feature_model"].map(|inner| location.join(inner)) {
+            if inner.join(MODEL_FILE).file_size().await?.is_some() {
+                return Err(error!("there is no model at {location}. Did you mean {inner}?"));
+            }
+        }
+        return Err(error!("there is no model at {location}: {file} does not exist"));
+    };
+    compute(move || Model::from_json(&json).map_err(|cause| error!("the model {file} {cause}"))).await
+}
+
+pub async fn save(model: &Model, location: &Location, overwrite: bool, access: &Access) -> Result<()> {
+    let mut destination = Destination::claim(location, Holds::Model, overwrite, access).await?;
+    destination.add_file(MODEL_FILE, model.to_json()?).await?;
+    Destination::commit_all(vec![destination]).await
+}
+
+/// The inputs that the model was fitted on as text.
+pub fn text_inputs(model: &Model) -> Vec<String> {
+    model
+        .inputs
+        .iter()
+        .filter(|column| column.column_type() == ColumnType::Text)
+        .map(|column| column.name.clone())
+        .collect()
+}

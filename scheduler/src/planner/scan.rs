@@ -1,0 +1,223 @@
+//! Chooses what the next scan gathers, and runs it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use fletch_executor::operator::blobs;
+use fletch_executor::summarize::summarize;
+use fletch_executor::transform::scan_for;
+use fletch_udfs::program::{DropMissing, Dropped, Program, ProgramBuilder, Rows, ScanState, Slot};
+use fletch_udfs::stage::{Algebra, AnyKernel, Skips};
+use fletch_udfs::summary::{Detail, Spec};
+use fletch_udfs::words::listing;
+use fletch_udfs::{Error, Result, error};
+use futures::TryStreamExt;
+use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
+
+use super::{Known, Mode, Planner, Request, RowsId, State};
+use crate::backend::Yields;
+use crate::driver::{Driver, compute};
+
+/// Before an unfitted selector, a costly summary of more features than this is dearer than another scan.
+const MAX_SPECULATIVE_WIDTH: usize = 1000;
+
+/// What can be computed with the stages that are fitted so far.
+struct Ready {
+    columns: Vec<bool>,
+    /// For each node, whether the rows that it leaves can be told.
+    rows: Vec<bool>,
+}
+
+impl Ready {
+    fn has_rows(&self, rows: RowsId) -> bool {
+        rows.is_none_or(|node| self.rows[node])
+    }
+}
+
+/// A summary to gather, and the stages that want it.
+struct Tap {
+    request: Request,
+    purposes: IndexSet<&'static str>,
+}
+
+/// The error for rows of which none is left, or None if some are.
+pub fn no_rows(state: &ScanState, program: &Program, rows: Rows) -> Option<Error> {
+    let dropped = state.dropped(program, rows);
+    (state.rows(rows) == 0).then(|| match state.rows(Rows::ALL) {
+        0 => error!("the input has no rows"),
+        _ if dropped.is_empty() => error!("the split leaves no training rows. Lower testFraction."),
+        _ => error!(
+            "every row was dropped: {}. Leave those columns out, or set handleInvalid to keep.",
+            Dropped::describe_all(&dropped)
+        ),
+    })
+}
+
+impl Planner {
+    /// Scans until every stage is fitted and every question answered.
+    pub async fn fit(mut self, driver: &Driver) -> Result<Self> {
+        loop {
+            self = compute(move || self.solve().map(|()| self)).await?;
+            let ready = self.ready();
+            let taps = self.next_taps(&ready)?;
+            if taps.is_empty() {
+                return Ok(self);
+            }
+            self.scans.push(self.describe(&taps));
+            if self.mode == Mode::Fit {
+                self.scan(driver, &ready, taps).await?;
+            } else {
+                self.known.extend(taps.into_iter().map(|tap| Known {
+                    request: tap.request,
+                    summary: None,
+                    is_derived: false,
+                }));
+            }
+        }
+    }
+
+    fn ready(&self) -> Ready {
+        let mut ready =
+            Ready { columns: self.columns.iter().map(|column| column.producer.is_none()).collect(), rows: Vec::new() };
+        for node in &self.nodes {
+            let can_run = ready.has_rows(node.rows)
+                && node.inputs[..node.wiring.transform_inputs().len()].iter().all(|id| ready.columns[id.0]);
+            let is_fitted = !matches!(node.state, State::Pending);
+            node.outputs.iter().for_each(|id| ready.columns[id.0] = can_run && is_fitted);
+            ready.rows.push(can_run && (is_fitted || node.wiring.skips == Skips::Missing));
+        }
+        ready
+    }
+
+    /// The summary that can be gathered now to answer `request`, going back through affine stages if need be.
+    fn reach(&self, ready: &Ready, request: &Request) -> Option<Request> {
+        let (mut request, mut passes_selection) = (request.clone(), false);
+        while !ready.columns[request.columns[0].0] {
+            let node;
+            (request, node) = self.one_step_back(&request)?;
+            passes_selection |= self.nodes[node].wiring.algebra == Algebra::Selects;
+        }
+        let is_costly = matches!(request.spec, Spec::Moments(Detail::Covariance) | Spec::Quantiles { .. });
+        let is_too_wide = passes_selection
+            && is_costly
+            && self.info(request.columns[0]).width().is_some_and(|width| width > MAX_SPECULATIVE_WIDTH);
+        (!is_too_wide && ready.has_rows(request.rows) && request.columns.iter().all(|id| ready.columns[id.0]))
+            .then_some(request)
+    }
+
+    fn next_taps(&self, ready: &Ready) -> Result<Vec<Tap>> {
+        let mut wishes: Vec<(Vec<Request>, &'static str)> =
+            self.asked.iter().map(|(request, purpose)| (vec![request.clone()], *purpose)).collect();
+        for (at, node) in self.nodes.iter().enumerate().filter(|(_, node)| matches!(node.state, State::Pending)) {
+            wishes.push((self.needs(at)?, node.placed.stage.name()));
+        }
+        let mut taps: Vec<Tap> = Vec::new();
+        for (requests, purpose) in wishes {
+            // A stage's needs may change as its inputs are fitted, so it gets all of them or none.
+            let reached: Option<Vec<Request>> = requests
+                .iter()
+                .filter(|request| !self.is_answered(request))
+                .map(|request| self.reach(ready, request))
+                .collect();
+            for request in reached.into_iter().flatten() {
+                let overlaps = |tap: &&mut Tap| {
+                    let theirs = &tap.request;
+                    theirs.columns == request.columns
+                        && theirs.rows == request.rows
+                        && (theirs.spec.covers(&request.spec) || request.spec.covers(&theirs.spec))
+                };
+                match taps.iter_mut().find(overlaps) {
+                    Some(tap) => {
+                        tap.purposes.insert(purpose);
+                        if !tap.request.spec.covers(&request.spec) {
+                            tap.request = request;
+                        }
+                    }
+                    None => taps.push(Tap { request, purposes: [purpose].into() }),
+                }
+            }
+        }
+        Ok(taps)
+    }
+
+    /// "category counts of carrier, origin, for StringIndexer".
+    fn describe(&self, taps: &[Tap]) -> Vec<String> {
+        let mut groups = IndexMap::<(&str, String), IndexSet<&str>>::new();
+        for tap in taps {
+            let column = self.info(tap.request.columns[0]).display_name();
+            groups.entry((tap.request.spec.describe(), tap.purposes.iter().join(", "))).or_default().insert(column);
+        }
+        let line = |((summary, purposes), columns): ((&str, String), IndexSet<&str>)| {
+            format!("{summary} of {}, for {purposes}", listing(&columns.into_iter().collect_vec(), 8))
+        };
+        groups.into_iter().map(line).collect()
+    }
+
+    /// The program of a scan, its name for each set of rows, and each tap's position in its state.
+    fn program(&self, ready: &Ready, taps: &[Tap]) -> Result<(Program, HashMap<RowsId, Rows>, Vec<usize>)> {
+        let mut builder = ProgramBuilder::default();
+        let mut slots: HashMap<usize, Slot> =
+            (0..self.sources).map(|id| (id, builder.input(&self.columns[id].info))).collect();
+        let everything = (0..self.sources).map(|id| slots[&id]).collect_vec();
+        let training =
+            self.split.as_ref().map_or(Rows::ALL, |split| builder.gate("split", split, &everything, Rows::ALL));
+        let (mut rows, gate) = (HashMap::from([(None, training)]), AnyKernel::new(DropMissing));
+        for (at, node) in self.nodes.iter().enumerate().filter(|(at, _)| ready.rows[*at]) {
+            let inputs = node.inputs[..node.wiring.transform_inputs().len()]
+                .iter()
+                .map(|id| (self.info(*id).clone(), slots[&id.0]))
+                .collect_vec();
+            let left = if let State::Fitted(step) = &node.state {
+                let (outputs, left) = step.add_to(&mut builder, &inputs, rows[&node.rows])?;
+                slots.extend(node.outputs.iter().zip(outputs).map(|(id, (_, slot))| (id.0, slot)));
+                left
+            } else {
+                builder.gate(
+                    node.stage.name(),
+                    &gate,
+                    &inputs.iter().map(|(_, slot)| *slot).collect_vec(),
+                    rows[&node.rows],
+                )
+            };
+            rows.insert(Some(at), left);
+        }
+        let mut tap = |request: &Request| {
+            builder.tap(
+                request.spec.clone(),
+                &request.columns.iter().map(|id| slots[&id.0]).collect_vec(),
+                rows[&request.rows],
+            )
+        };
+        let positions = taps.iter().map(|wanted| tap(&wanted.request)).collect();
+        Ok((builder.build(), rows, positions))
+    }
+
+    async fn scan(&mut self, driver: &Driver, ready: &Ready, taps: Vec<Tap>) -> Result<()> {
+        let (program, rows, positions) = self.program(ready, &taps)?;
+        let program = Arc::new(program);
+        let input = scan_for(&program, &self.input, &driver.context.state()).await?;
+        let title = taps.iter().map(|tap| tap.request.spec.describe()).unique().join(", ");
+        let mut partials =
+            driver.run(&title, summarize(&program, input, driver.backend.cores())?, Yields::States).await?;
+        // Each partial is merged as it comes and then dropped, so memory does not grow with their number.
+        let mut state = ScanState::start(&program);
+        while let Some(batch) = partials.try_next().await? {
+            state = compute(move || {
+                blobs(&batch).try_for_each(|partial| state.merge(ScanState::decode(partial)?)).map(|()| state)
+            })
+            .await?;
+        }
+        self.rows_read = Some(state.rows(Rows::ALL));
+        self.row_counts.insert(None, state.rows(rows[&None]));
+        let summaries = state.take_summaries();
+        for (Tap { request, .. }, position) in taps.into_iter().zip(positions) {
+            if let Some(error) = no_rows(&state, &program, rows[&request.rows]) {
+                return Err(error);
+            }
+            self.row_counts.insert(request.rows, state.rows(rows[&request.rows]));
+            self.known.push(Known { request, summary: Some(summaries[position].clone()), is_derived: false });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,99 @@
+//! Fits every stage whose summaries are known, or follow from known ones.
+
+use std::sync::Arc;
+
+use fletch_udfs::schema::ColumnType;
+use fletch_udfs::stage::Step;
+use fletch_udfs::summary::Summary;
+use fletch_udfs::{Result, error};
+
+use super::{ColumnId, Known, Mode, Planner, Request, State};
+
+impl Planner {
+    fn state_of(&self, column: ColumnId) -> Option<&State> {
+        self.columns[column.0].producer.map(|node| &self.nodes[node].state)
+    }
+
+    fn find(&self, request: &Request) -> Option<&Known> {
+        self.known.iter().find(|known| {
+            let answers = if known.is_derived {
+                known.request.spec == request.spec
+            } else {
+                known.request.spec.covers(&request.spec)
+            };
+            known.request.columns == request.columns && known.request.rows == request.rows && answers
+        })
+    }
+
+    /// The same question put to the input of the affine stage that makes its first column, and that stage.
+    pub(super) fn one_step_back(&self, request: &Request) -> Option<(Request, usize)> {
+        let at = self.columns[request.columns[0].0].producer?;
+        let (node, mut columns) = (&self.nodes[at], request.columns.clone());
+        let spec = request.spec.before(node.wiring.algebra)?;
+        columns[0] = node.inputs[0];
+        Some((Request { spec, columns, rows: request.rows }, at))
+    }
+
+    /// Whether no further scan is needed for it, once the stages on the way are fitted.
+    pub(super) fn is_answered(&self, request: &Request) -> bool {
+        std::iter::successors(Some(request.clone()), |request| Some(self.one_step_back(request)?.0))
+            .any(|request| self.find(&request).is_some())
+    }
+
+    /// A summary that was asked for; None when scans are only being explained.
+    pub fn answer(&mut self, request: &Request) -> Result<Option<Arc<Summary>>> {
+        if let Some(known) = self.find(request) {
+            return Ok(known.summary.clone());
+        }
+        let (earlier, at) = self.one_step_back(request).ok_or_else(|| error!("a summary was not gathered"))?;
+        let before = self.answer(&earlier)?;
+        let map = if let State::Fitted(step) = &self.nodes[at].state { step.affine() } else { None };
+        let summary = before.zip(map).map(|(before, map)| before.through(map).map(Arc::new)).transpose()?;
+        self.known.push(Known { request: request.clone(), summary: summary.clone(), is_derived: true });
+        Ok(summary)
+    }
+
+    pub(super) fn try_fit(&mut self, at: usize) -> Result<()> {
+        let inputs = self.nodes[at].inputs.clone();
+        if !matches!(self.nodes[at].state, State::Pending)
+            || inputs.iter().any(|id| matches!(self.state_of(*id), Some(State::Pending)))
+        {
+            return Ok(());
+        }
+        let needs = self.needs(at)?;
+        if !needs.iter().all(|need| self.is_answered(need)) {
+            return Ok(());
+        }
+        let summaries = needs.iter().map(|need| self.answer(need)).collect::<Result<Option<Vec<_>>>>()?;
+        let infos = self.infos(&inputs);
+        let lacks_width = self.mode == Mode::Imagine
+            && infos.iter().any(|info| info.column_type() == ColumnType::Vector && info.width().is_none());
+        let is_real = !lacks_width && !inputs.iter().any(|id| matches!(self.state_of(*id), Some(State::Assumed)));
+        let node = &mut self.nodes[at];
+        let Some(summaries) = summaries.filter(|_| is_real) else {
+            node.state = State::Assumed;
+            return Ok(());
+        };
+        let step = Step::fit(&node.stage, &infos, &summaries).map_err(|error| node.placed.locate(error))?;
+        for (id, (_, info)) in node.outputs.iter().zip(&step.outputs) {
+            self.columns[id.0].info = info.clone();
+        }
+        node.state = State::Fitted(Arc::new(step));
+        Ok(())
+    }
+
+    /// One pass is enough, since a node comes after all that it depends on.
+    pub(super) fn solve(&mut self) -> Result<()> {
+        for at in 0..self.nodes.len() {
+            self.try_fit(at)?;
+            let node = &self.nodes[at];
+            // What has been learnt upstream, a width above all, lets later stages be checked before their scan.
+            if matches!(node.state, State::Pending) {
+                for (id, info) in node.outputs.iter().zip(node.wiring.preview(&self.infos(&node.inputs))) {
+                    self.columns[id.0].info = info;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,69 @@
+//! `COPY ... TO`, through the writer that runs on every partition.
+
+use datafusion::sql::parser::{CopyToSource, CopyToStatement};
+use fletch_executor::read::Delimiter;
+use fletch_executor::write::{Destination, Holds, OutputFormat, VectorStyle};
+use fletch_udfs::config::Node;
+use fletch_udfs::words::counted;
+use fletch_udfs::{Result, bail, ensure};
+
+use super::planning::Setting;
+use super::session::Answer;
+use super::tokens::tokenize;
+use crate::output::{Table, shape_of};
+
+pub async fn copy(setting: Setting<'_>, statement: &CopyToStatement) -> Result<Answer> {
+    let (driver, target) = (setting.driver, setting.driver.locate(&statement.target)?);
+    let stored_as = statement.stored_as.as_deref().map(str::to_lowercase);
+    let (holds, named) = match (shape_of(&target), stored_as.as_deref()) {
+        _ if statement.target.ends_with('/') => (Holds::Parts, OutputFormat::Parquet),
+        (Err(_), None | Some("json")) if target.name().to_lowercase().ends_with(".json") => {
+            (Holds::File, OutputFormat::JsonLines)
+        }
+        (shape, _) => shape?,
+    };
+    let mut format = match stored_as.as_deref() {
+        None => named,
+        Some("parquet") => OutputFormat::Parquet,
+        Some("csv") => OutputFormat::CSV,
+        Some("json" | "jsonl" | "ndjson") => OutputFormat::JsonLines,
+        Some(other) => bail!("COPY cannot write {other}. Use STORED AS PARQUET, CSV or JSON."),
+    };
+    let (mut overwrite, mut style) = (false, VectorStyle::default());
+    for (key, value) in &statement.options {
+        let (key, text) = (key.to_lowercase(), value.clone().into_string().unwrap_or_else(|| value.to_string()));
+        let (name, value) = (key.trim_start_matches("format."), Node::scalar(&text));
+        match (name, &mut format) {
+            ("overwrite", _) => overwrite = value.read().map_err(|fault| fault.within(name))?,
+            ("vectors", _) => style = value.read().map_err(|fault| fault.within(name))?,
+            ("has_header" | "header", OutputFormat::Csv { header, .. }) => {
+                *header = value.read().map_err(|fault| fault.within(name))?
+            }
+            ("delimiter", OutputFormat::Csv { delimiter, .. }) => {
+                *delimiter = if let Delimiter::Byte(byte) = Delimiter::parse(&text)? { byte } else { b' ' }
+            }
+            _ => bail!(
+                "COPY has no option '{key}' here. Its options are overwrite and vectors, and for CSV has_header and delimiter."
+            ),
+        }
+    }
+    ensure!(
+        statement.partitioned_by.is_empty(),
+        "COPY cannot write PARTITIONED BY. Copy each value's rows to a folder of its own, such as 'out/year=2013/'."
+    );
+    let query = match &statement.source {
+        CopyToSource::Query(query) => query.to_string(),
+        CopyToSource::Relation(table) => format!("SELECT * FROM {table}"),
+    };
+    let table = Table::of_query(setting.query(tokenize(&query)?).await?)?;
+    let claimed = Destination::claim(&target, holds, overwrite, &driver.access).await;
+    let mut destination =
+        claimed.map_err(|error| error.rewording("Use --overwrite", "Add OPTIONS (overwrite true)"))?;
+    destination.spare(&driver.input_files())?;
+    let written = table.write(driver, &mut destination, style, format).await?;
+    Destination::commit_all(vec![destination]).await?;
+    Ok(Answer::Done {
+        message: format!("Wrote {} to {target}.", counted(written.rows_written, "row")),
+        rows: written.rows_written,
+    })
+}

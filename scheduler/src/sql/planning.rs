@@ -1,0 +1,197 @@
+//! From the text of one statement to a logical plan whose files are open and whose models are fixed.
+
+use std::sync::Arc;
+
+use datafusion::catalog::{
+    CatalogProvider, CatalogProviderList, MemoryCatalogProvider, MemoryCatalogProviderList, MemorySchemaProvider,
+    SchemaProvider, TableProvider,
+};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{DataFusionError, SchemaError};
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::parser::{DFParserBuilder, Statement};
+use datafusion::sql::planner::object_name_to_table_reference;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use fletch_executor::read::{ReadOptions, Source};
+use fletch_udfs::words::suggest;
+use fletch_udfs::{Error, Result, ensure, error};
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+use super::relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations};
+use super::spelling;
+use super::tokens::{check_depth, tokenize};
+use crate::driver::Driver;
+
+/// Each mends one name, so this is far more than a real query needs.
+const MAX_RESPELLINGS: usize = 64;
+const MAX_NESTED_TRANSFORMS: usize = 16;
+
+/// What a statement can see besides the session's tables.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub driver: &'a Driver,
+    pub given: &'a [(&'a str, Arc<dyn TableProvider>)],
+    /// For files that are named by path.
+    pub read: &'a ReadOptions,
+    pub depth: usize,
+}
+
+/// A query over `given` tables. Any other kind of statement is refused.
+pub async fn plan_select(driver: &Driver, sql: &str, given: &[(&str, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
+    Setting { driver, given, read: &ReadOptions::default(), depth: 0 }.query(tokenize(sql)?).await
+}
+
+pub fn parse(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
+    let syntax = |cause: DataFusionError| match Error::from(cause).to_string() {
+        deep if deep.contains("recursion limit") => error!("the SQL is nested too deeply. Split it into views."),
+        other => error!("SQL syntax: {}", other.trim_start_matches("sql parser error: ")),
+    };
+    let mut statements = DFParserBuilder::new(tokens)
+        .with_recursion_limit(128)
+        .build()
+        .and_then(|mut parser| parser.parse_statements())
+        .map_err(syntax)?;
+    ensure!(statements.len() == 1, "expected one SQL statement, found {}", statements.len());
+    statements.pop_front().ok_or_else(|| error!("the SQL is empty"))
+}
+
+/// Refuses anything in a plan, or under its root, that changes a table, a file or a setting.
+pub fn check_reads_only(plan: &LogicalPlan) -> Result<()> {
+    let mut found = None;
+    plan.apply_with_subqueries(|node| {
+        let writes = matches!(
+            node,
+            LogicalPlan::Copy(_) | LogicalPlan::Ddl(_) | LogicalPlan::Dml(_) | LogicalPlan::Statement(_)
+        );
+        found = found.take().or(writes.then(|| node.display().to_string()));
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    ensure!(found.is_none(), "only a SELECT can stand here, not a statement that writes or defines something");
+    Ok(())
+}
+
+/// JDBC and ADBC write parameters as `?`, and DataFusion as `$1`.
+fn number_placeholders(tokens: &mut [TokenWithSpan]) {
+    let unnumbered = tokens.iter_mut().filter(|token| matches!(&token.token, Token::Placeholder(name) if name == "?"));
+    unnumbered.zip(1..).for_each(|(token, number): (_, usize)| token.token = Token::Placeholder(format!("${number}")));
+}
+
+impl<'a> Setting<'a> {
+    pub fn query(self, tokens: Vec<TokenWithSpan>) -> BoxFuture<'a, Result<LogicalPlan>> {
+        async move {
+            let plan = self.plan(tokens).await?;
+            check_reads_only(&plan).map(|()| plan)
+        }
+        .boxed()
+    }
+
+    pub fn session_tables(&self) -> Vec<String> {
+        let state = self.driver.context.state();
+        state.schema_for_ref("any").map(|schema| schema.table_names()).unwrap_or_default()
+    }
+
+    pub async fn plan(self, mut tokens: Vec<TokenWithSpan>) -> Result<LogicalPlan> {
+        check_depth(&tokens)?;
+        number_placeholders(&mut tokens);
+        let (given, session_tables): (Vec<&str>, _) =
+            (self.given.iter().map(|(name, _)| *name).collect(), self.session_tables());
+        let relations = Relations::resolve(&mut parse(tokens.clone())?, &given, &session_tables)?;
+        let mut own = Vec::new();
+        for table in &relations.own {
+            own.push(self.open(table).await?);
+        }
+        let mut known: Vec<String> =
+            session_tables.iter().cloned().chain(given.iter().map(|name| (*name).to_owned())).collect();
+        let mut schemas: Vec<_> = own.iter().map(|table| table.schema()).collect();
+        for name in relations.named.iter().filter_map(|name| object_name_to_table_reference(name.clone(), false).ok()) {
+            schemas.extend(self.driver.context.table_provider(name).await.ok().map(|table| table.schema()));
+        }
+        known.extend(schemas.iter().flat_map(|schema| schema.fields()).map(|field| field.name().clone()));
+        spelling::unify(&mut tokens, known);
+
+        let state = with_own_tables(self.driver.context.state(), own)?;
+        for _ in 0..MAX_RESPELLINGS {
+            let mut statement = parse(tokens.clone())?;
+            Relations::resolve(&mut statement, &given, &session_tables)?;
+            let cause = match state.statement_to_plan(statement).await {
+                Ok(plan) => return Ok(fletch_udfs::sql::bind_models(plan)?),
+                Err(cause) => cause,
+            };
+            match cause.find_root() {
+                DataFusionError::SchemaError(fault, _) => match &**fault {
+                    SchemaError::FieldNotFound { field, valid_fields } => {
+                        spelling::mend(&mut tokens, field, valid_fields)?
+                    }
+                    _ => return Err(cause.into()),
+                },
+                _ => {
+                    return Err(explain(
+                        cause.into(),
+                        given.iter().copied().chain(session_tables.iter().map(String::as_str)),
+                    ));
+                }
+            }
+        }
+        Err(error!("too many of the query's names differ in letter case from their columns. Spell them exactly."))
+    }
+
+    async fn open(&self, table: &Own) -> Result<Arc<dyn TableProvider>> {
+        match table {
+            Own::Given(position) => Ok(self.given[*position].1.clone()),
+            Own::File(path) => Ok(self
+                .driver
+                .open(&Source {
+                    location: self.driver.locate(path)?,
+                    options: self.read.clone(),
+                    text_columns: Vec::new(),
+                })
+                .await?),
+            Own::Transform { model, query } => {
+                ensure!(
+                    self.depth < MAX_NESTED_TRANSFORMS,
+                    "the SQL is nested too deeply: transform is inside itself more than {MAX_NESTED_TRANSFORMS} times"
+                );
+                let (name, model) =
+                    self.driver.models.get(model.as_deref()).map_err(|error| error.within("transform"))?;
+                let input = Self { depth: self.depth + 1, ..*self }.query(tokenize(query)?).await?;
+                crate::fit::transformed(self.driver, &model, input)
+                    .boxed()
+                    .await
+                    .map_err(|error| error.within(format!("transform: model '{name}'")))
+            }
+        }
+    }
+}
+
+/// Rewords DataFusion's "table 'datafusion.public.x' not found".
+fn explain<'a>(error: Error, tables: impl IntoIterator<Item = &'a str>) -> Error {
+    let message = error.to_string();
+    let Some(name) = message.strip_prefix("table '").and_then(|rest| rest.strip_suffix("' not found")) else {
+        return error;
+    };
+    let name = name.strip_prefix("datafusion.public.").unwrap_or(name);
+    error!(
+        "there is no table '{name}'. {} A file is read by its path in quotes: FROM 'flights.csv'.",
+        suggest(name, "tables", tables)
+    )
+}
+
+/// The session's state with one more catalog, which no other statement sees.
+fn with_own_tables(state: SessionState, tables: Vec<Arc<dyn TableProvider>>) -> Result<SessionState> {
+    if tables.is_empty() {
+        return Ok(state);
+    }
+    let (schema, catalog, catalogs) =
+        (MemorySchemaProvider::new(), MemoryCatalogProvider::new(), MemoryCatalogProviderList::new());
+    for (position, table) in tables.into_iter().enumerate() {
+        schema.register_table(format!("t{position}"), table)?;
+    }
+    catalog.register_schema(OWN_SCHEMA, Arc::new(schema))?;
+    for name in state.catalog_list().catalog_names() {
+        state.catalog_list().catalog(&name).map(|catalog| catalogs.register_catalog(name, catalog));
+    }
+    catalogs.register_catalog(OWN_CATALOG.to_owned(), Arc::new(catalog));
+    Ok(SessionStateBuilder::new_from_existing(state).with_catalog_list(Arc::new(catalogs)).build())
+}

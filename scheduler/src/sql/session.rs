@@ -1,0 +1,397 @@
+//! One user's tables and models, and the statements that they run.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::catalog::TableProvider;
+use datafusion::common::ScalarValue;
+use datafusion::common::TableReference;
+use datafusion::datasource::{MemTable, ViewTable};
+use datafusion::logical_expr::dml::InsertOp;
+use datafusion::logical_expr::{DdlStatement, DmlStatement, LogicalPlan, Statement as Utility, WriteOp};
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::tokenizer::TokenWithSpan;
+use fletch_executor::read::{ReadOptions, Source};
+use fletch_executor::storage::Location;
+use fletch_udfs::{ErrorKind, Result, bail, ensure, error};
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::external::External;
+use super::planning::{Setting, check_reads_only, parse};
+use super::statements::ModelStatement;
+use super::tokens::{check_depth, tokenize};
+use crate::backend::{Backend, Batches, Embedded, Yields};
+use crate::driver::Driver;
+use crate::model_store;
+
+/// Rows are held back up to this size, in case a guessed type turns out wrong and the query must start again.
+const HELD_BYTES: usize = 32 << 20;
+const MAX_MEMORY_TABLE_BYTES: usize = 256 << 20;
+
+pub enum Answer {
+    Rows { schema: SchemaRef, batches: Batches },
+    Done { message: String, rows: u64 },
+}
+
+impl Answer {
+    pub(super) fn done(message: &str) -> Self {
+        Self::Done { message: message.to_owned(), rows: 0 }
+    }
+
+    pub fn of_batch(batch: RecordBatch) -> Self {
+        Self::Rows { schema: batch.schema(), batches: stream::iter([Ok(batch)]).boxed() }
+    }
+}
+
+/// What the flags of `fletch sql` ask for.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Setup {
+    pub base: Location,
+    pub read: ReadOptions,
+    pub tables: Vec<(String, String)>,
+    pub model: Option<String>,
+}
+
+/// How a table was made, so that it can be made again when its files' types are found to be wider.
+#[derive(Clone)]
+enum Made {
+    Files(Box<External>),
+    View(Vec<TokenWithSpan>),
+}
+
+pub struct Session {
+    pub driver: Driver,
+    read: Mutex<ReadOptions>,
+    made: Mutex<IndexMap<TableReference, Made>>,
+    /// The files that views name by path.
+    in_views: Mutex<Vec<Source>>,
+    warned: Mutex<HashSet<String>>,
+}
+
+impl Session {
+    pub fn new(driver: Driver) -> Self {
+        Self {
+            driver,
+            read: Mutex::default(),
+            made: Mutex::default(),
+            in_views: Mutex::default(),
+            warned: Mutex::default(),
+        }
+    }
+
+    pub async fn set_up(&self, setup: &Setup) -> Result<()> {
+        *self.driver.base.lock() = setup.base.clone();
+        *self.read.lock() = setup.read.clone();
+        let mut text_columns = Vec::new();
+        if let Some(uri) = &setup.model {
+            let location = self.driver.locate(uri)?;
+            let model = model_store::load(&location, &self.driver.access).await?;
+            let folder = location
+                .split()
+                .filter(|(_, name)| name == fletch_executor::write::MODEL_FILE)
+                .map_or(location.clone(), |(folder, _)| folder);
+            text_columns = model_store::text_inputs(&model);
+            self.driver.models.add(&folder.name(), Arc::new(model));
+        }
+        for (name, uri) in &setup.tables {
+            let source = Source {
+                location: self.driver.locate(uri)?,
+                options: setup.read.clone(),
+                text_columns: text_columns.clone(),
+            };
+            self.define(TableReference::bare(name.as_str()), Made::Files(External::of_source(source).into())).await?;
+        }
+        Ok(())
+    }
+
+    /// Those that have not been given before in this session.
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.driver.take_warnings().into_iter().filter(|warning| self.warned.lock().insert(warning.clone())).collect()
+    }
+
+    /// Runs one statement, with `parameters` for its placeholders.
+    pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Answer> {
+        let tokens = tokenize(sql)?;
+        check_depth(&tokens)?;
+        let is_kept = |source: &Source| {
+            self.in_views.lock().contains(source)
+                || self.made.lock().values().any(|made| matches!(made, Made::Files(files) if files.source == *source))
+        };
+        self.driver.forget_tables(is_kept);
+        self.driver.watcher.reset();
+        let checks = Mutex::new(self.driver.checks());
+        let attempt = || {
+            let is_stale = std::mem::replace(&mut *checks.lock(), self.driver.checks()) != self.driver.checks();
+            let tokens = &tokens;
+            async move {
+                if is_stale {
+                    self.redefine().await?;
+                }
+                self.attempt(tokens, parameters).await
+            }
+            .boxed()
+        };
+        let answer = self.driver.persist(attempt).await;
+        fletch_executor::cleanup::settle().await;
+        answer
+    }
+
+    /// A statement's result columns and its parameters, without running it. Both are empty where they cannot be told yet.
+    pub async fn describe(&self, sql: &str) -> Result<(SchemaRef, Schema)> {
+        let (tokens, read) = (tokenize(sql)?, self.read.lock().clone());
+        if let Some(statement) = ModelStatement::parse(&tokens)? {
+            return Ok((
+                statement.rows(&self.driver)?.map_or_else(|| Arc::new(Schema::empty()), |rows| rows.schema()),
+                Schema::empty(),
+            ));
+        }
+        if !matches!(parse(tokens.clone())?, Statement::Statement(_) | Statement::Explain(_)) {
+            return Ok((Arc::new(Schema::empty()), Schema::empty()));
+        }
+        let plan = self.setting(&read).plan(tokens).await?;
+        let mut parameters: Vec<_> = plan.get_parameter_types()?.into_iter().collect();
+        parameters.sort_by_key(|(name, _)| (name.len(), name.clone()));
+        let parameters: Vec<Field> = parameters
+            .into_iter()
+            .map(|(name, data_type)| Field::new(name, data_type.unwrap_or(DataType::Null), true))
+            .collect();
+        Ok((
+            if check_reads_only(&plan).is_ok() { plan.schema().inner().clone() } else { Arc::new(Schema::empty()) },
+            Schema::new(parameters),
+        ))
+    }
+
+    fn setting<'a>(&'a self, read: &'a ReadOptions) -> Setting<'a> {
+        Setting { driver: &self.driver, given: &[], read, depth: 0 }
+    }
+
+    async fn attempt(&self, tokens: &[TokenWithSpan], parameters: &[ScalarValue]) -> Result<Answer> {
+        let read = self.read.lock().clone();
+        let setting = self.setting(&read);
+        if let Some(statement) = ModelStatement::parse(tokens)? {
+            return statement.run(setting).await;
+        }
+        if let Statement::CopyTo(copy) = parse(tokens.to_vec())? {
+            return super::copy::copy(setting, &copy).await;
+        }
+        let plan = setting.plan(tokens.to_vec()).await?;
+        let plan = if parameters.is_empty() { plan } else { plan.with_param_values(parameters.to_vec())? };
+        match plan {
+            LogicalPlan::Ddl(definition) => self.change_catalog(definition, tokens, &read).await,
+            LogicalPlan::Dml(change) => self.insert(change).await,
+            LogicalPlan::Statement(utility) => self.utility(utility).await,
+            query => self.rows(&query).await,
+        }
+    }
+
+    async fn rows(&self, query: &LogicalPlan) -> Result<Answer> {
+        check_reads_only(query)?;
+        let driver = &self.driver;
+        let mut state = driver.context.state();
+        // Executors may have joined since the session began.
+        let partitions = &mut state.config_mut().options_mut().execution.target_partitions;
+        *partitions = driver.backend.cores().max(*partitions);
+        let plan = state.create_physical_plan(query).await?;
+        let schema = plan.schema();
+        let mut batches = match query {
+            LogicalPlan::Explain(_) => {
+                Embedded::default().run(plan, Yields::Rows, &driver.context, &driver.watcher).await?
+            }
+            _ => driver.run("querying", plan, Yields::Rows).await?,
+        }
+        .fuse();
+        let is_guessing =
+            !driver.backend.finishes_first() && driver.tables().iter().any(|table| table.is_read_unchecked());
+        let (mut held, mut bytes) = (Vec::new(), 0);
+        while let Some(batch) = batches.try_next().await? {
+            bytes += batch.get_array_memory_size();
+            held.push(Ok(batch));
+            if !is_guessing {
+                break;
+            } else if bytes > HELD_BYTES {
+                return Err(
+                    error!("the types must be checked before rows are given out").with_kind(ErrorKind::WrongGuess)
+                );
+            }
+        }
+        Ok(Answer::Rows { schema, batches: stream::iter(held).chain(batches).boxed() })
+    }
+
+    /// All rows of a query, for a table in memory.
+    async fn collect(&self, query: &LogicalPlan, earlier: Vec<RecordBatch>) -> Result<Vec<RecordBatch>> {
+        let Answer::Rows { mut batches, .. } = self.rows(query).await? else { return Ok(earlier) };
+        let size = |batch: &RecordBatch| {
+            batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(0)).sum::<usize>()
+        };
+        let (mut bytes, mut all) = (earlier.iter().map(size).sum::<usize>(), earlier);
+        while let Some(batch) = batches.try_next().await? {
+            bytes += size(&batch);
+            ensure!(
+                bytes <= MAX_MEMORY_TABLE_BYTES || !self.driver.backend.finishes_first(),
+                "a table in the scheduler's memory may take at most 256 MiB. Use CREATE VIEW, or COPY the rows to files and read those."
+            );
+            all.push(batch);
+        }
+        Ok(all)
+    }
+
+    fn register(&self, name: &TableReference, table: Arc<dyn TableProvider>) -> Result<()> {
+        self.driver.context.deregister_table(name.clone())?;
+        self.driver.context.register_table(name.clone(), table)?;
+        Ok(())
+    }
+
+    fn register_rows(&self, name: &TableReference, schema: SchemaRef, batches: Vec<RecordBatch>) -> Result<()> {
+        let schema = Arc::new(Schema::new(
+            schema.fields().iter().map(|field| (**field).clone().with_nullable(true)).collect::<Vec<_>>(),
+        ));
+        let conform = |batch: &RecordBatch| {
+            let columns = batch
+                .columns()
+                .iter()
+                .zip(schema.fields())
+                .map(|(column, field)| datafusion::arrow::compute::cast(column, field.data_type()));
+            RecordBatch::try_new(schema.clone(), columns.collect::<Result<_, _>>()?)
+        };
+        let batches = batches.iter().map(conform).collect::<Result<_, _>>()?;
+        self.made.lock().shift_remove(name);
+        self.register(name, Arc::new(MemTable::try_new(schema.clone(), vec![batches])?))
+    }
+
+    async fn define(&self, name: TableReference, made: Made) -> Result<()> {
+        let read = self.read.lock().clone();
+        let table: Arc<dyn TableProvider> = match &made {
+            Made::Files(files) => files.table(&self.driver).await?,
+            Made::View(tokens) => {
+                let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = self.setting(&read).plan(tokens.clone()).await?
+                else {
+                    bail!("{name} is not a view")
+                };
+                check_reads_only(&view.input)?;
+                *self.in_views.lock() = self.driver.tables().iter().map(|table| table.source.clone()).collect();
+                // Coercion can change a column's type, and queries over the view must see the final one.
+                let state = self.driver.context.state();
+                let coerced =
+                    state.analyzer().execute_and_check((*view.input).clone(), state.config_options(), |_, _| {})?;
+                Arc::new(ViewTable::new(coerced, view.definition))
+            }
+        };
+        self.register(&name, table)?;
+        let mut all = self.made.lock();
+        all.shift_remove(&name);
+        all.insert(name, made);
+        Ok(())
+    }
+
+    /// A view that can no longer be planned keeps its old plan, and says so itself when it is used.
+    async fn redefine(&self) -> Result<()> {
+        let all = self.made.lock().clone();
+        for (name, made) in all {
+            let is_view = matches!(made, Made::View(_));
+            self.define(name, made).await.or_else(|error| if is_view { Ok(()) } else { Err(error) })?;
+        }
+        Ok(())
+    }
+
+    /// False if the table exists and is to stay.
+    fn may_create(&self, name: &TableReference, if_not_exists: bool, or_replace: bool) -> Result<bool> {
+        let exists = self.driver.context.table_exist(name.clone())?;
+        ensure!(!exists || if_not_exists || or_replace, "the table '{name}' already exists. Use CREATE OR REPLACE.");
+        Ok(!exists || or_replace)
+    }
+
+    async fn change_catalog(
+        &self,
+        definition: DdlStatement,
+        tokens: &[TokenWithSpan],
+        read: &ReadOptions,
+    ) -> Result<Answer> {
+        match &definition {
+            DdlStatement::CreateExternalTable(table)
+                if self.may_create(&table.name, table.if_not_exists, table.or_replace)? =>
+            {
+                let files = External::of_statement(&self.driver, table, read)?;
+                self.driver.forget_tables(|source| *source != files.source);
+                self.define(table.name.clone(), Made::Files(files.into())).await?;
+            }
+            DdlStatement::CreateView(view) if self.may_create(&view.name, false, view.or_replace)? => {
+                self.define(view.name.clone(), Made::View(tokens.to_vec())).await?
+            }
+            DdlStatement::CreateMemoryTable(table)
+                if self.may_create(&table.name, table.if_not_exists, table.or_replace)? =>
+            {
+                let batches = self.collect(&table.input, Vec::new()).await?;
+                let schema = batches.first().map_or_else(|| table.input.schema().inner().clone(), RecordBatch::schema);
+                let described = schema
+                    .fields()
+                    .iter()
+                    .zip(table.input.schema().fields())
+                    .map(|(field, planned)| (**planned).clone().with_data_type(field.data_type().clone()));
+                self.register_rows(&table.name, Arc::new(Schema::new(described.collect::<Vec<_>>())), batches)?;
+            }
+            DdlStatement::CreateExternalTable(_) | DdlStatement::CreateView(_) | DdlStatement::CreateMemoryTable(_) => {
+            }
+            DdlStatement::CreateFunction(_) | DdlStatement::DropFunction(_) | DdlStatement::CreateIndex(_) => {
+                bail!("{} is not supported", definition.name())
+            }
+            _ => {
+                self.driver.context.execute_logical_plan(LogicalPlan::Ddl(definition)).await?;
+                self.made.lock().retain(|name, _| self.driver.context.table_exist(name.clone()).unwrap_or(false));
+            }
+        }
+        Ok(Answer::done("Done."))
+    }
+
+    async fn insert(&self, change: DmlStatement) -> Result<Answer> {
+        let table = self.driver.context.table_provider(change.table_name.clone()).await?;
+        let (Some(memory), WriteOp::Insert(InsertOp::Append)) = (table.downcast_ref::<MemTable>(), &change.op) else {
+            bail!(
+                "only INSERT into a table made by CREATE TABLE is supported. Use CREATE OR REPLACE TABLE ... AS to change one, and COPY to write files."
+            )
+        };
+        let mut earlier = Vec::new();
+        for partition in &memory.batches {
+            earlier.extend(partition.read().await.iter().cloned());
+        }
+        let count = |batches: &[RecordBatch]| batches.iter().map(RecordBatch::num_rows).sum::<usize>() as u64;
+        let (before, all) = (count(&earlier), self.collect(&change.input, earlier).await?);
+        let rows = count(&all) - before;
+        self.register_rows(&change.table_name, table.schema(), all)?;
+        self.redefine().await?;
+        Ok(Answer::Done { message: format!("Inserted {}.", fletch_udfs::words::counted(rows, "row")), rows })
+    }
+
+    async fn utility(&self, utility: Utility) -> Result<Answer> {
+        match &utility {
+            Utility::SetVariable(setting) => {
+                let is_open =
+                    ["datafusion.execution.", "datafusion.optimizer.", "datafusion.explain.", "datafusion.format."]
+                        .iter()
+                        .any(|prefix| setting.variable.starts_with(prefix));
+                ensure!(
+                    is_open,
+                    "SET takes only datafusion.execution.*, optimizer.*, explain.* and format.* settings. S3 settings come from the AWS_* variables."
+                );
+                let is_count = ["target_partitions", "batch_size"].iter().any(|name| setting.variable.ends_with(name));
+                ensure!(
+                    !is_count || setting.value.parse().is_ok_and(|count: u32| (1..=1 << 16).contains(&count)),
+                    "{} must be from 1 to 65,536",
+                    setting.variable
+                );
+            }
+            Utility::Prepare(prepare) => check_reads_only(&prepare.input)?,
+            Utility::TransactionStart(_) | Utility::TransactionEnd(_) => {
+                bail!("there are no transactions: each statement stands alone. Turn on autocommit.")
+            }
+            _ => {}
+        }
+        let is_query = matches!(utility, Utility::Execute(_));
+        let result = self.driver.context.execute_logical_plan(LogicalPlan::Statement(utility)).await?;
+        if is_query { self.rows(result.logical_plan()).await } else { Ok(Answer::done("Done.")) }
+    }
+}
