@@ -123,10 +123,17 @@ impl TextFile {
     fn sniff(text: &[u8], is_whole: bool, charset: Charset, options: &ReadOptions) -> Result<Option<Self>> {
         let start = Start { offset: if text.starts_with(UTF_8_BOM) { 3 } else { 0 }, lines: 0 };
         let content = text[start.offset as usize..].trim_ascii_start();
-        let is_binary = content.iter().take(8192).any(|byte| *byte == 0);
+        if let Some(nul) = text.iter().take(8192).position(|byte| *byte == 0) {
+            let line = 1 + memchr::memchr_iter(b'\n', &text[..nul]).count();
+            bail!("it is neither text nor Parquet nor Arrow: line {line} has a NUL byte. Is it damaged, or not a table?");
+        }
+        let opens_object = |line: &[u8]| line.trim_ascii_start().starts_with(b"{\"");
+        let mut later_lines = content.split(|byte| *byte == b'\n').skip(1);
+        let has_preamble = (content.starts_with(b"//") || content.starts_with(b"#") || content.starts_with(b"```"))
+            && later_lines.next().is_some_and(opens_object);
         ensure!(
-            !is_binary,
-            "it is not a table that Fletch can read: it is neither text nor Parquet nor Arrow. Is it damaged?"
+            !has_preamble || options.format.is_some(),
+            "it looks like JSON Lines, but line 1 is not an object. Remove that line, or use --input-format csv."
         );
         let after_bracket = content.get(1..).unwrap_or_default().trim_ascii_start().first();
         let is_json = match (options.format, content.first()) {

@@ -8,6 +8,7 @@ mod model_statements;
 mod planning;
 mod relations;
 mod session;
+mod show_functions;
 mod spelling;
 mod statements;
 mod tokens;

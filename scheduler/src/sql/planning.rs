@@ -92,7 +92,8 @@ impl<'a> Setting<'a> {
         state.schema_for_ref("any").map(|schema| schema.table_names()).unwrap_or_default()
     }
 
-    pub async fn plan(self, mut tokens: Vec<TokenWithSpan>) -> Result<LogicalPlan> {
+    pub async fn plan(self, tokens: Vec<TokenWithSpan>) -> Result<LogicalPlan> {
+        let mut tokens = super::show_functions::rewrite(tokens)?;
         check_depth(&tokens)?;
         number_placeholders(&mut tokens);
         let (given, session_tables): (Vec<&str>, _) =

@@ -93,11 +93,11 @@ impl Formula {
                 Term::Intercept(_) => {}
             }
             if included.len() > MAX_TERMS {
-                included = included.into_iter().unique().collect();
+                included = included.into_iter().unique_by(|product| as_set(product)).collect();
                 check_size(included.len())?;
             }
         }
-        Ok(included.into_iter().unique().collect())
+        Ok(included.into_iter().unique_by(|product| as_set(product)).collect())
     }
 }
 
