@@ -1,1 +1,10 @@
+//! What the integration tests stand on: real processes, servers on loopback, and small tables.
 
+pub mod cluster;
+pub mod http;
+pub mod process;
+pub mod s3;
+mod s3_service;
+pub mod sandbox;
+pub mod tables;
+pub mod values;

@@ -125,7 +125,9 @@ impl TextFile {
         let content = text[start.offset as usize..].trim_ascii_start();
         if let Some(nul) = text.iter().take(8192).position(|byte| *byte == 0) {
             let line = 1 + memchr::memchr_iter(b'\n', &text[..nul]).count();
-            bail!("it is neither text nor Parquet nor Arrow: line {line} has a NUL byte. Is it damaged, or not a table?");
+            bail!(
+                "it is neither text nor Parquet nor Arrow: line {line} has a NUL byte. Is it damaged, or not a table?"
+            );
         }
         let opens_object = |line: &[u8]| line.trim_ascii_start().starts_with(b"{\"");
         let mut later_lines = content.split(|byte| *byte == b'\n').skip(1);

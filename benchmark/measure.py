@@ -1,0 +1,66 @@
+"""Runs programs, and takes their time and peak memory."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import pathlib
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from typing import Any
+
+# A child's peak memory starts at its parent's, so a bare interpreter stands between this process and the measured one.
+LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
+open(sys.argv[1], "w").write(f"{time.perf_counter() - start} {usage.ru_maxrss}")
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+@dataclasses.dataclass
+class Run:
+    seconds: float
+    mebibytes: float
+    result: Any
+
+
+def measure(*command: object, environment: dict[str, str] | None = None) -> Run:
+    """The command prints JSON."""
+    os.sync()
+    with tempfile.NamedTemporaryFile("r") as figures:
+        line = [sys.executable, "-S", "-c", LAUNCHER, figures.name, *map(str, command)]
+        done = subprocess.run(line, capture_output=True, text=True, env=os.environ | (environment or {}))
+        if done.returncode:
+            sys.exit(f"{command} failed:\n{done.stderr[-2000:]}")
+        seconds, peak = map(float, figures.read().split())
+    return Run(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(done.stdout))
+
+
+@contextlib.contextmanager
+def cluster(fletch: pathlib.Path) -> Iterator[str]:
+    """A scheduler and two one-core executors. Gives the scheduler's URL."""
+    with contextlib.ExitStack() as stack:
+
+        def start(*arguments: str) -> subprocess.Popen:
+            process = stack.enter_context(subprocess.Popen([fletch, *arguments], stderr=subprocess.PIPE))
+            stack.callback(process.terminate)
+            return process
+
+        scheduler = start("scheduler", "--listen", "127.0.0.1:0", "--cluster-listen", "127.0.0.1:0")
+        addresses = json.loads(scheduler.stderr.readline())
+        for _ in range(2):
+            start("executor", "--join", addresses["cluster_listen"], "--cores", "1")
+        url, opener = f"http://{addresses['listen']}", urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        for _ in range(300):
+            if len(json.load(opener.open(f"{url}/api/executors"))) == 2:
+                break
+            time.sleep(0.1)
+        else:
+            sys.exit("the executors did not join")
+        yield url

@@ -1,0 +1,98 @@
+//! A real S3-protocol server on loopback, whose requests a test can watch, hold up and fail.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use tempfile::TempDir;
+
+use crate::http::Server;
+
+pub const KEY: &str = "test-key";
+pub const SECRET: &str = "test-secret-7f3a9c";
+pub const BUCKET: &str = "data";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    Serve,
+    /// No answer until the rule changes.
+    Hold,
+    Refuse(u16),
+    /// The connection breaks after the headers.
+    Break,
+}
+
+type Rule = Box<dyn FnMut(&str) -> Fate + Send>;
+
+struct Control {
+    rule: Rule,
+    requests: Vec<String>,
+    held: usize,
+}
+
+pub struct S3 {
+    pub server: Server,
+    folder: TempDir,
+    control: Arc<Mutex<Control>>,
+}
+
+impl S3 {
+    pub fn start() -> Self {
+        let folder = TempDir::new().unwrap();
+        std::fs::create_dir(folder.path().join(BUCKET)).unwrap();
+        let control = Arc::new(Mutex::new(Control { rule: Box::new(|_| Fate::Serve), requests: Vec::new(), held: 0 }));
+        let meddling = axum::middleware::from_fn_with_state(control.clone(), meddle);
+        let server = Server::start(crate::s3_service::over(folder.path(), KEY, SECRET).layer(meddling));
+        Self { server, folder, control }
+    }
+
+    /// Where an object lies on disk.
+    pub fn path(&self, key: &str) -> PathBuf {
+        self.folder.path().join(BUCKET).join(key)
+    }
+
+    /// Decides the fate of each request, which it sees as `PUT /data/key?query`.
+    pub fn rule(&self, rule: impl FnMut(&str) -> Fate + Send + 'static) {
+        let mut control = self.control.lock().unwrap();
+        (control.rule, control.held) = (Box::new(rule), 0);
+    }
+
+    pub fn requests(&self) -> Vec<String> {
+        self.control.lock().unwrap().requests.clone()
+    }
+
+    /// How many requests the current rule has held up.
+    pub fn held(&self) -> usize {
+        self.control.lock().unwrap().held
+    }
+}
+
+async fn meddle(State(control): State<Arc<Mutex<Control>>>, request: Request, next: Next) -> Response {
+    let range = if request.headers().contains_key("range") { " range" } else { "" };
+    let line = format!("{} {}{range}", request.method(), request.uri());
+    let mut fate = {
+        let mut control = control.lock().unwrap();
+        let fate = (control.rule)(&line);
+        control.requests.push(line.clone());
+        control.held += usize::from(fate == Fate::Hold);
+        fate
+    };
+    while fate == Fate::Hold {
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        fate = (control.lock().unwrap().rule)(&line);
+    }
+    match fate {
+        Fate::Refuse(status) => {
+            axum::body::to_bytes(request.into_body(), usize::MAX).await.ok();
+            axum::http::StatusCode::from_u16(status).unwrap().into_response()
+        }
+        Fate::Break => {
+            let broken = futures::stream::iter([Err::<Vec<u8>, _>(std::io::Error::other("the line is down"))]);
+            next.run(request).await.map(|_| Body::from_stream(broken))
+        }
+        Fate::Serve | Fate::Hold => next.run(request).await,
+    }
+}

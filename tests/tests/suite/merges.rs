@@ -1,0 +1,128 @@
+//! Any split of the rows, merged in any order, gives the summary of all of them.
+
+use fletch_tests::tables::{dense, floats, sparse, texts};
+use fletch_tests::values::{Cell, assert_close};
+use fletch_udfs::data::Column;
+use fletch_udfs::summary::{
+    ClassMoments, Contingency, Counts, Detail, LabelMoments, Moments, Quantiles, Running, Spec, Summary,
+};
+use itertools::Itertools;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+
+/// Cuts the rows at random, and merges random pairs of the pieces until one is left.
+fn summarize(spec: &Spec, columns: &[datafusion::arrow::array::ArrayRef], seed: u64) -> Summary {
+    let (mut random, rows) = (StdRng::seed_from_u64(seed), columns[0].len());
+    let cuts = (0..random.random_range(0..12)).map(|_| random.random_range(0..=rows)).chain([0, rows]).sorted();
+    let mut pieces = cuts
+        .tuple_windows()
+        .map(|(start, end)| {
+            let mut summary = spec.start();
+            summary
+                .update(&columns.iter().map(|column| Column::unnamed(column.slice(start, end - start))).collect_vec())
+                .unwrap();
+            summary
+        })
+        .collect_vec();
+    while pieces.len() > 1 {
+        pieces.shuffle(&mut random);
+        let other = pieces.pop().unwrap();
+        pieces[0].merge(other).unwrap();
+    }
+    pieces[0].seal();
+    pieces.remove(0)
+}
+
+/// Sixteenths, so that adding 1e9 loses no digit and the textbook formulas on the unshifted rows are the truth.
+fn rows() -> impl Strategy<Value = Vec<Vec<f64>>> {
+    let value = prop_oneof![Just(0.0), (-800..800).prop_map(|value| f64::from(value) / 16.0)];
+    (1..6_usize).prop_flat_map(move |width| vec(vec(value.clone(), width), 2..300))
+}
+
+fn mean(rows: &[Vec<f64>], at: usize) -> f64 {
+    rows.iter().map(|row| row[at]).sum::<f64>() / rows.len() as f64
+}
+
+fn covariance(rows: &[Vec<f64>], i: usize, j: usize) -> f64 {
+    let (mean_i, mean_j) = (mean(rows, i), mean(rows, j));
+    rows.iter().map(|row| (row[i] - mean_i) * (row[j] - mean_j)).sum::<f64>() / (rows.len() - 1) as f64
+}
+
+fn shifted(rows: &[Vec<f64>], offset: f64) -> Vec<Vec<f64>> {
+    rows.iter().map(|row| row.iter().map(|value| value + offset).collect()).collect()
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(64))]
+
+    #[test]
+    fn moments(rows in rows(), seed: u64, offset in prop_oneof![Just(0.0), Just(1e9)], is_sparse: bool) {
+        let (moved, width) = (shifted(&rows, offset), rows[0].len());
+        let column = if is_sparse { sparse(&moved) } else { dense(moved) };
+        let summary = summarize(&Spec::Moments(Detail::Covariance), &[column], seed);
+        let moments = summary.get::<Moments>().unwrap();
+        assert_close("means", moments.each(Running::mean), (0..width).map(|at| mean(&rows, at) + offset).collect_vec());
+        assert_close("variances", moments.each(Running::variance), (0..width).map(|at| covariance(&rows, at, at)).collect_vec());
+        let matrix = moments.covariance().unwrap();
+        for (i, j) in (0..width).cartesian_product(0..width) {
+            assert_close("covariance", matrix[(i, j)], covariance(&rows, i, j));
+        }
+    }
+
+    #[test]
+    fn moments_with_a_label(rows in rows(), seed: u64, offset in prop_oneof![Just(0.0), Just(1e9)]) {
+        let labelled = rows.iter().enumerate().map(|(at, row)| vec![row[0], (at % 2) as f64]).collect_vec();
+        let columns = [dense(shifted(&rows, offset)), floats(labelled.iter().map(|row| row[1]))];
+        let pairs = summarize(&Spec::LabelMoments, &columns, seed);
+        let product = pairs.get::<LabelMoments>().unwrap().features[0].product;
+        assert_close("co-moment", product / (rows.len() - 1) as f64, covariance(&labelled, 0, 1));
+        for (label, moments) in summarize(&Spec::ClassMoments, &columns, seed).get::<ClassMoments>().unwrap().classes() {
+            let own = labelled.iter().filter(|row| row[1] == *label).cloned().collect_vec();
+            assert_close("class mean", moments.each(Running::mean)[0], mean(&own, 0) + offset);
+        }
+    }
+
+    #[test]
+    fn category_counts(values in vec("[abé]{0,2}", 1..200), seed: u64) {
+        let summary = summarize(&Spec::Counts { refuse_excess: true }, &[texts(&values)], seed);
+        let got = summary.get::<Counts>().unwrap().iter().map(|(value, count)| (value, count as usize)).sorted().collect_vec();
+        prop_assert_eq!(got, values.iter().map(String::as_str).counts().into_iter().sorted().collect_vec());
+    }
+
+    #[test]
+    fn chi_square(pairs in vec((0..4_u8, 0..3_u8), 20..200), seed: u64, is_sparse: bool) {
+        let features = pairs.iter().map(|pair| vec![f64::from(pair.0)]).collect_vec();
+        let columns = [if is_sparse { sparse(&features) } else { dense(features) }, floats(pairs.iter().map(|pair| f64::from(pair.1)))];
+        let summary = summarize(&Spec::Contingency { features: None }, &columns, seed);
+        let info = fletch_udfs::schema::ColumnInfo::from_field(&datafusion::arrow::datatypes::Field::new("x", columns[0].data_type().clone(), true));
+        let scores = fletch_udfs::stats::TestScores::chi_square(summary.get::<Contingency>().unwrap(), None, &info).unwrap();
+        let (cells, values, labels) = (pairs.iter().copied().counts(), pairs.iter().map(|pair| pair.0).counts(), pairs.iter().map(|pair| pair.1).counts());
+        let statistic: f64 = values.iter().cartesian_product(&labels).map(|((value, in_row), (label, in_column))| {
+            let expected = (in_row * in_column) as f64 / pairs.len() as f64;
+            (*cells.get(&(*value, *label)).unwrap_or(&0) as f64 - expected).powi(2) / expected
+        }).sum();
+        assert_close("statistic", scores.statistic[0], statistic);
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(6))]
+
+    #[test]
+    fn quantiles_stay_within_their_rank_error(seed: u64, error in prop_oneof![Just(0.01), Just(0.001)], is_sorted: bool) {
+        const ROWS: usize = 100_000;
+        let mut ranks = (1..=ROWS).map(|rank| rank as f64).collect_vec();
+        if !is_sorted {
+            ranks.shuffle(&mut StdRng::seed_from_u64(seed));
+        }
+        let summary = summarize(&Spec::Quantiles { error, ignore: None }, &[floats(ranks)], seed);
+        prop_assert!(summary.size() < ROWS * 8);
+        for share in (0..=20).map(|step| f64::from(step) / 20.0) {
+            let rank = summary.get::<Quantiles>().unwrap().quantile(0, share).unwrap();
+            prop_assert!(Cell::from(rank / ROWS as f64).difference(&share.into(), error + 1.0 / ROWS as f64).is_none(), "{rank} at {share}");
+        }
+    }
+}

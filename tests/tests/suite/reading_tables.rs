@@ -1,0 +1,99 @@
+//! Formats, compression, and tables of several files.
+
+use std::io::{Cursor, Write};
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Float64Array, Int64Array};
+use datafusion::arrow::ipc::writer::{FileWriter, StreamWriter};
+use fletch_tests::tables::{table, texts};
+
+use crate::reading_text::{CLEAN, assert_reads};
+
+fn gzip(text: &str) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn zip(files: &[(&str, &str)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, text) in files {
+        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(text.as_bytes()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn formats_and_compression_are_told_by_content() {
+    let typed = table([
+        ("carrier", texts(["UA", "AA", "B6"])),
+        ("delay", Arc::new(Float64Array::from(vec![Some(11.5), None, Some(-4.25)]))),
+        ("time", Arc::new(Int64Array::from(vec![845, 1200, 5]))),
+        ("city", texts(["Zürich", "Orléans", "Malmö"])),
+    ]);
+    let (mut file, mut stream) = (
+        FileWriter::try_new(Vec::new(), &typed.schema()).unwrap(),
+        StreamWriter::try_new(Vec::new(), &typed.schema()).unwrap(),
+    );
+    file.write(&typed).and(stream.write(&typed)).unwrap();
+    let mut bzip2 = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    bzip2.write_all(CLEAN.as_bytes()).unwrap();
+    let lines = r#"{"carrier": "UA", "delay": 11.5, "time": 845, "city": "Z\u00fcrich"}
+{"city": "Orléans", "time": 1200, "carrier": "AA"}
+{"carrier": "B6", "delay": -4.25, "time": 5, "city": "Malmö"}
+"#;
+    let files = [
+        ("arrow", file.into_inner().unwrap()),
+        ("stream", stream.into_inner().unwrap()),
+        ("lines", lines.into()),
+        ("LINES.JSONL.GZ", gzip(lines)),
+        ("gzip", gzip(CLEAN)),
+        ("zstd", zstd::encode_all(CLEAN.as_bytes(), 1).unwrap()),
+        ("bzip2", bzip2.finish().unwrap()),
+        ("zip", zip(&[("readme.html", "<html>"), ("On_Time.csv", CLEAN)])),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write_parquet("parquet", &typed);
+        assert_reads(&sandbox, "parquet", "", CLEAN);
+        for (name, bytes) in &files {
+            sandbox.write(name, bytes);
+            assert_reads(&sandbox, name, "", CLEAN);
+        }
+    }
+}
+
+#[test]
+fn files_of_one_table_are_matched_by_name() {
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write("t/year=2013/a.csv", "carrier,delay\nUA,1\n");
+        sandbox.write("t/year=2014/b.csv.gz", gzip("DELAY;Carrier\n2.5;AA\n"));
+        for ignored in ["_SUCCESS", ".hidden.csv", "README.md", "year=2013/.a.csv.crc"] {
+            sandbox.write(&format!("t/{ignored}"), "not, a\ntable");
+        }
+        assert_eq!(sandbox.rows("SELECT carrier, delay, year + 1 FROM 't/' ORDER BY year"), "UA,1.0,2014\nAA,2.5,2015");
+        assert_eq!(sandbox.rows("SELECT carrier FROM 't/' WHERE year = 2014"), "AA");
+        assert_eq!(sandbox.rows("SELECT carrier FROM 't/*/*.csv'"), "UA");
+
+        sandbox.write_parquet("clash/a.parquet", &table([("x", texts(["one"]))]));
+        sandbox.write_parquet("clash/b.parquet", &table([("x", fletch_tests::tables::ids(1))]));
+        sandbox.run("profile clash").failed(&["a.parquet", "b.parquet", "'x'"]);
+    }
+}
+
+#[test]
+fn damaged_and_ambiguous_files_are_refused_by_name() {
+    let sandbox = crate::embedded();
+    sandbox.write_parquet("whole.parquet", &fletch_tests::tables::flights(500));
+    let half = |bytes: Vec<u8>| bytes[..bytes.len() / 2].to_vec();
+    for (name, bytes) in [
+        ("cut.parquet", half(std::fs::read(sandbox.path("whole.parquet")).unwrap())),
+        ("cut.csv.gz", half(gzip(CLEAN))),
+        ("cut.zip", half(zip(&[("a.csv", CLEAN)]))),
+        ("two.zip", zip(&[("a.csv", CLEAN), ("b.csv", CLEAN)])),
+        ("cut.jsonl", b"{\"a\": 1}\n{\"a\": ".to_vec()),
+    ] {
+        sandbox.write(name, bytes);
+        sandbox.run(&format!("profile {name}")).failed(&[name]);
+    }
+}

@@ -1,0 +1,137 @@
+//! The `.slt` files, and how `fletch sql` behaves as a program.
+
+use fletch_tests::process::Process;
+use fletch_tests::sandbox::{Sandbox, files_under, repository};
+use fletch_tests::values::assert_close;
+use itertools::Itertools;
+use serde_json::{Value, json};
+use sqllogictest::{DB, DBOutput, DefaultColumnType, Runner};
+
+use crate::{embedded, embedded_and_cluster};
+
+/// Each statement gets a `fletch sql` of its own, after those that have defined something.
+struct Shell {
+    sandbox: std::sync::Arc<Sandbox>,
+    definitions: String,
+}
+
+fn shown(value: &Value) -> String {
+    match value {
+        Value::Null => "NULL".to_owned(),
+        Value::Number(number) => ((number.as_f64().unwrap() * 1e4).round() / 1e4 + 0.0).to_string(),
+        Value::String(text) => text.clone(),
+        Value::Bool(flag) => flag.to_string(),
+        Value::Array(items) => format!("[{}]", items.iter().map(shown).join(",")),
+        Value::Object(entries) => format!("{{{}}}", entries.values().map(shown).join(",")),
+    }
+}
+
+impl DB for Shell {
+    type Error = std::io::Error;
+    type ColumnType = DefaultColumnType;
+
+    fn run(&mut self, sql: &str) -> Result<DBOutput<DefaultColumnType>, Self::Error> {
+        let ended = self.sandbox.sql("--format json", &format!("{}{sql}", self.definitions));
+        if !ended.status.success() {
+            return Err(std::io::Error::other(ended.stderr));
+        } else if ended.stdout.is_empty() {
+            if !sql.starts_with("COPY") && !sql.starts_with("SAVE") {
+                self.definitions += &format!("{sql};\n");
+            }
+            return Ok(DBOutput::StatementComplete(0));
+        }
+        let rows: Vec<serde_json::Map<String, Value>> = serde_json::from_str(&ended.stdout)?;
+        let types = vec![DefaultColumnType::Any; rows.first().map_or(0, |row| row.len())];
+        Ok(DBOutput::Rows { types, rows: rows.iter().map(|row| row.values().map(shown).collect()).collect() })
+    }
+}
+
+fn run_slt_files(sandbox: Sandbox) {
+    let (folder, sandbox) = (repository("tests/sql"), std::sync::Arc::new(sandbox));
+    sandbox.copy_in("tests/sql");
+    let files = files_under(&folder).into_iter().filter(|file| file.ends_with(".slt")).collect_vec();
+    assert!(files.len() >= 3);
+    let mut faults = Vec::new();
+    for file in files {
+        let mut runner = Runner::new(|| async { Ok(Shell { sandbox: sandbox.clone(), definitions: String::new() }) });
+        for record in sqllogictest::parse_file(folder.join(file)).unwrap() {
+            faults.extend(runner.run(record).err().map(|fault| fault.display(false).to_string()));
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn slt_files_pass_embedded() {
+    run_slt_files(embedded());
+}
+
+#[test]
+fn slt_files_pass_on_a_cluster() {
+    run_slt_files(embedded().on_cluster());
+}
+
+#[test]
+fn one_pca_per_carrier_matches_numpy() {
+    let query = "WITH f AS (SELECT carrier, vector_assemble(dep_delay, hour, distance, air_time, day) AS x
+            FROM 'examples/flights/data/flights.csv.gz' WHERE air_time IS NOT NULL AND arr_delay IS NOT NULL),
+        m AS (SELECT carrier, pca_fit(x, 2) AS model FROM f GROUP BY carrier HAVING count(*) > 5)
+        SELECT carrier, [min(pca_transform(x, model)[1]), max(pca_transform(x, model)[1])] AS scores
+        FROM f JOIN m USING (carrier) GROUP BY carrier";
+    for sandbox in embedded_and_cluster() {
+        sandbox.copy_in("examples/flights/data");
+        let rows = sandbox.sql("--format json", query).json();
+        let got = rows
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| (row["carrier"].as_str().unwrap().to_owned(), row["scores"].clone()));
+        assert_close("scores", &Value::Object(got.collect()), &crate::reference()["firstScoresByCarrier"]);
+    }
+}
+
+#[test]
+fn sessions_share_only_what_is_saved() {
+    let sandbox = crate::with_flights(embedded().on_cluster(), 60);
+    let fit = "CREATE MODEL m USING 'pipeline.yaml' AS SELECT * FROM t; SAVE MODEL m TO 'saved'";
+    assert_eq!(sandbox.sql("--table t=flights", fit).succeeded().stdout, "");
+    sandbox.sql("", "SELECT * FROM t").failed(&["'t'"]);
+    sandbox.sql("", "USE MODEL m").failed(&["'m'"]);
+    let scores = sandbox.sql("--model saved --format json", "SELECT string_indexer_transform('B6') AS i").json();
+    assert_eq!(scores, json!([{"i": 2.0}]));
+    assert!(sandbox.tasks_completed().iter().sum::<u64>() > 0);
+}
+
+#[test]
+fn statements_come_from_files_and_pipes_and_a_closed_pipe_ends_quietly() {
+    for sandbox in embedded_and_cluster() {
+        sandbox.write("s.sql", "-- a comment; not a statement\nCREATE VIEW v AS SELECT ';' AS a;\nSELECT *\nFROM v;");
+        assert_eq!(sandbox.ok("sql -f s.sql --format csv").stdout, "a\n;\n");
+        assert_eq!(
+            Process::start(&mut sandbox.shell("$0 sql --format csv < s.sql")).end().succeeded().stdout,
+            "a\n;\n"
+        );
+        let script = "($0 sql --format csv -c 'SELECT * FROM generate_series(1, 500000)'; echo $? >&2) | (read a; read b; echo $b)";
+        let ended = Process::start(&mut sandbox.shell(script)).end();
+        assert_eq!((ended.stdout.as_str(), ended.stderr.as_str()), ("1\n", "0\n"));
+    }
+}
+
+#[test]
+fn deep_sql_is_refused_and_brings_nothing_down() {
+    let sandbox = embedded().on_cluster();
+    let deep = |depth: usize| {
+        [
+            format!("SELECT {}value{} FROM generate_series(1, 1)", "abs(".repeat(depth), ")".repeat(depth)),
+            format!("SELECT value{} FROM generate_series(1, 1)", " * value".repeat(depth * 12)),
+            format!("{}SELECT 1{}", "SELECT * FROM (".repeat(depth), ")".repeat(depth)),
+            format!("SELECT DISTINCT a FROM (SELECT 1 AS a{})", " UNION ALL SELECT 1".repeat(depth * 3)),
+        ]
+    };
+    for sql in deep(2_000) {
+        sandbox.write("deep.sql", sql);
+        sandbox.run("sql -f deep.sql").failed(&["SQL"]);
+    }
+    deep(35).iter().for_each(|sql| assert_eq!(sandbox.rows(sql), "1"));
+    assert_eq!(sandbox.api("executors").len(), 2);
+}
