@@ -21,15 +21,23 @@ use crate::storage::failed;
 const OPENING: &str = "<fletch:";
 
 fn pack(error: DataFusionError) -> DataFusionError {
-    let error = match error.find_root() {
-        // Ballista reruns the stage whose output went missing, if it still sees its own error.
-        DataFusionError::External(inner) if matches!(inner.downcast_ref(), Some(BallistaError::FetchFailed(..))) => {
-            return error;
-        }
-        DataFusionError::IoError(cause) => failed("write to", &"the executor's work folder", cause),
-        _ => Error::from(error),
-    };
+    let Some(error) = cause_of(&error) else { return error };
     DataFusionError::Execution(format!("{OPENING}{}>", BASE64_STANDARD.encode(encode(&error).unwrap_or_default())))
+}
+
+/// None for missing output: Ballista reruns the stage that made it, if it still sees its own error.
+fn cause_of(error: &DataFusionError) -> Option<Error> {
+    let unwritable = |cause| Some(failed("write to", &"the executor's work folder", cause));
+    match error.find_root() {
+        DataFusionError::External(inner) => match inner.downcast_ref() {
+            Some(BallistaError::FetchFailed(..)) => None,
+            Some(BallistaError::DataFusionError(wrapped)) => cause_of(wrapped),
+            Some(BallistaError::IoError(cause)) => unwritable(cause),
+            _ => Some(error.into()),
+        },
+        DataFusionError::IoError(cause) => unwritable(cause),
+        _ => Some(error.into()),
+    }
 }
 
 /// The error inside a failed job's message.

@@ -60,7 +60,7 @@ fn on_scales(step: &Step, pca: &Components) -> Option<String> {
 pub fn on_first_component(variance: &Variance) -> Option<String> {
     let first = variance.shares()[0];
     (first < WEAK_FIRST_COMPONENT).then(|| {
-        format!("the first component explains only {} of the variance (under 10%), so the features are hardly correlated and PCA has little to compress. Consider feature selection.", percent(first))
+        format!("the first component explains only {} of the variance (under 10%), so no direction stands out and PCA will need many components. Compare it with feature selection.", percent(first))
     })
 }
 

@@ -189,7 +189,10 @@ impl Affine {
             (Some(matrix), Layout::Sparse(sparse)) if self.can_centre_last(matrix) => {
                 self.project_sparse(sparse, matrix)
             }
-            (Some(matrix), _) => self.project(&selected, matrix),
+            (Some(matrix), _) => pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || self.project(&selected, matrix),
+            ),
             (None, _) if self.keeps_zeros() && matches!(self.weights, Weights::One) => selected,
             (None, Layout::Sparse(sparse)) if self.keeps_zeros() => {
                 selected.with_layout(Layout::Sparse(sparse.map(|position, value| value * self.scale_at(position))))
@@ -238,6 +241,7 @@ impl Affine {
         out.finish(select.len(), None)
     }
 
+    #[inline(always)]
     fn project(&self, vectors: &Vectors, matrix: MatRef<f64>) -> Vectors {
         let (inputs, outputs) = matrix.shape();
         let lanes = vectors.lanes();

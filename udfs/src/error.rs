@@ -98,7 +98,14 @@ impl Error {
 
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        Self::found_in(&error).unwrap_or_else(|| match error.find_root() {
+        Self::from(&error)
+    }
+}
+
+#[doc(hidden)]
+impl From<&DataFusionError> for Error {
+    fn from(error: &DataFusionError) -> Self {
+        Self::found_in(error).unwrap_or_else(|| match error.find_root() {
             DataFusionError::ResourcesExhausted(what) => error!(
                 "the job needs more memory than it is allowed. Raise --memory or lower --cores on the executors. {what}"
             ),

@@ -3,8 +3,6 @@
 use std::io::{Read, Write};
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::parquet::arrow::ArrowWriter;
-use datafusion::parquet::column::writer::ColumnCloseResult;
 use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::metadata::ParquetMetaDataReader;
 use fletch_udfs::{Result, error};
@@ -12,7 +10,8 @@ use tokio::runtime::Handle;
 
 use super::exec::Sink;
 use super::layout::OutputFormat;
-use super::parquet_part::properties;
+use super::number_lists::unindexed;
+use super::parquet_part::start_file;
 use super::part::unwritable;
 use crate::storage::{Location, RandomAccess, Upload, failed};
 use crate::text_output::write_csv;
@@ -71,8 +70,7 @@ fn join_parquet(
     mut drain: impl FnMut() -> Result<()>,
 ) -> Result<()> {
     let (schema, failure) = (&sink.layout.schema, |cause: ParquetError| unwritable(&sink.title, &cause));
-    let writer = properties(schema).and_then(|properties| ArrowWriter::try_new(out, schema.clone(), Some(properties)));
-    let (mut writer, _) = writer.and_then(ArrowWriter::into_serialized_writer).map_err(failure)?;
+    let (mut writer, _) = start_file(out, schema).map_err(failure)?;
     for file in files {
         let mut file = file?;
         for group in ParquetMetaDataReader::new().parse_and_finish(&file).map_err(failure)?.row_groups() {
@@ -85,16 +83,7 @@ fn join_parquet(
             file.prefetch(&ranges).map_err(|cause| failure(cause.into()))?;
             let mut copy = writer.next_row_group().map_err(failure)?;
             for chunk in group.columns() {
-                let (bytes_written, rows_written) = (chunk.compressed_size() as u64, group.num_rows() as u64);
-                let closed = ColumnCloseResult {
-                    bytes_written,
-                    rows_written,
-                    metadata: chunk.clone(),
-                    bloom_filter: None,
-                    column_index: None,
-                    offset_index: None,
-                };
-                copy.append_column(&file, closed).map_err(failure)?;
+                copy.append_column(&file, unindexed(chunk.clone(), group.num_rows() as u64)).map_err(failure)?;
             }
             copy.close().map_err(failure)?;
             drain()?;

@@ -6,6 +6,7 @@ mod destination;
 mod exec;
 mod layout;
 mod lease;
+mod number_lists;
 mod parquet_part;
 mod part;
 mod spark_schema;

@@ -217,7 +217,7 @@ pub fn biplot(sample: &Projection, pca: &Components, names: &[String]) -> Option
             chart.line((x, tip_y), (edge, y), "leader");
             chart.line(origin, (x, tip_y), "arrow");
             chart.raw(&format!(r#"<path class="marked" d="M1 0l-8 -3.4v6.8z" transform="translate({x:.1} {tip_y:.1}) rotate({degrees:.0})"/><g><title>{}</title>"#, escape(&names[at])));
-            chart.text((edge + if is_right { 3.0 } else { -3.0 }, y), anchor, "label", &shorten(&names[at], 19));
+            chart.text((edge + if is_right { 3.0 } else { -3.0 }, y), anchor, "label", &shorten(&names[at], 17));
             chart.raw("</g>");
         }
     }

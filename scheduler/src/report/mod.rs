@@ -36,6 +36,7 @@ pub fn render(template: &str, mut values: Value) -> Result<String> {
     TEMPLATES.iter().try_for_each(|(name, source)| environment.add_template(name, source)).map_err(failed)?;
     environment.add_filter("count", |number: u64| thousands(number));
     environment.add_filter("percent", percent);
+    environment.add_filter("shorten", |name: &str, most: usize| svg::shorten(name, most));
     environment.add_filter("fixed", |number: f64, places: usize| format!("{number:.places$}"));
     values["release"] = RELEASE.into();
     environment.get_template(template).and_then(|template| template.render(Serde(&values))).map_err(failed)

@@ -51,13 +51,16 @@ impl Lane {
         }
     }
 
-    pub fn filter(&self, keep: &BooleanBuffer) -> Self {
+    pub fn take(&self, rows: &[usize]) -> Self {
+        fn pick<T: ArrowNativeType>(values: &[T], rows: &[usize], step: usize) -> ScalarBuffer<T> {
+            rows.iter().map(|row| values[row * step]).collect::<Vec<T>>().into()
+        }
         match self {
-            Self::Floats(values) => Self::Floats(keep_runs(values, keep, 1)),
-            Self::Longs(values) => Self::Longs(keep_runs(values, keep, 1)),
-            Self::Ints(values) => Self::Ints(keep_runs(values, keep, 1)),
+            Self::Floats(values) => Self::Floats(pick(values, rows, 1)),
+            Self::Longs(values) => Self::Longs(pick(values, rows, 1)),
+            Self::Ints(values) => Self::Ints(pick(values, rows, 1)),
             Self::Strided { values, first, step } => {
-                Self::Floats(keep.set_indices().map(|row| values[first + row * step]).collect())
+                Self::Floats(pick(values.get(*first..).unwrap_or_default(), rows, *step))
             }
         }
     }

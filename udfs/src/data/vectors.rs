@@ -177,7 +177,10 @@ impl Vectors {
     pub fn filter(&self, keep: &BooleanBuffer) -> Self {
         let layout = match &self.layout {
             Layout::Rows(values) => Layout::Rows(keep_runs(values, keep, self.width)),
-            Layout::Columns(lanes) => Layout::Columns(lanes.iter().map(|lane| lane.filter(keep)).collect()),
+            Layout::Columns(lanes) => {
+                let rows: Vec<usize> = keep.set_indices().collect();
+                Layout::Columns(lanes.iter().map(|lane| lane.take(&rows)).collect())
+            }
             Layout::Sparse(sparse) => Layout::Sparse(sparse.filter(keep)),
         };
         let nulls = self.nulls.as_ref().map(|nulls| keep.set_indices().map(|row| nulls.is_valid(row)).collect());

@@ -89,8 +89,9 @@ impl Contingency {
         for (feature, lane) in vectors.lanes().iter().enumerate() {
             lane.copy_shifted(0..vectors.rows, 0.0, &mut values);
             for &value in &values {
-                let whole = value as usize;
-                if whole as f64 != value || whole >= DIRECT_VALUES {
+                let whole = value as i32;
+                let (is_whole, whole) = (f64::from(whole) == value, whole as usize);
+                if !is_whole || whole >= DIRECT_VALUES {
                     add(feature, value, 1);
                     continue;
                 }

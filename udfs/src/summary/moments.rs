@@ -126,7 +126,10 @@ impl Moments {
                 push_entries(&mut self.features, sparse);
                 self.count += vectors.rows as u64;
             }
-            _ => self.add_dense(vectors),
+            _ => pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || self.add_dense(vectors),
+            ),
         }
         Ok(())
     }
@@ -147,6 +150,7 @@ impl Moments {
 
     /// Each block is centred on its own mean. One more row, the scaled distance between the block's
     /// mean and the running one, makes the same matrix product add Chan's merge term too.
+    #[inline(always)]
     fn add_dense(&mut self, vectors: &Vectors) {
         self.seal();
         let (width, lanes) = (vectors.width, vectors.lanes());
