@@ -13,6 +13,8 @@ use std::path::Path;
 use bytes::Bytes;
 use fletch_udfs::{Error, Result, error};
 use futures::{StreamExt, TryStreamExt};
+use object_store::ObjectStore;
+use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::{ObjectStoreExt, PutMode};
 
 pub use access::Access;
@@ -67,13 +69,18 @@ impl Location {
             Self::S3 { key, .. } if key.is_empty() => Ok(None),
             Self::S3 { .. } => {
                 let (bucket, key) = Bucket::of(self).await?;
-                match bucket.store().head(&key).await {
-                    Ok(found) => bucket.worked(Ok(Some(found.size)), self),
-                    // A refusal of HEAD has no body to say why; listing the same place does.
-                    Err(object_store::Error::NotFound { .. }) => Ok(None),
-                    Err(cause) if s3::is_refusal(&cause) => {
-                        self.list(&|_| false).await.and(Err(bucket.explain(&cause, self)))
+                // Not HEAD: its refusals do not say why, and servers over a file system fail it for a folder.
+                let first = PaginatedListOptions { max_keys: Some(1), ..Default::default() };
+                match bucket.store().list_paginated(Some(key.as_ref()), first).await {
+                    Ok(page) => {
+                        let found = page.result.objects.into_iter().find(|object| object.location == key);
+                        bucket.worked(Ok(found.map(|object| object.size).filter(|size| *size > 0)), self)
                     }
+                    // Some keys may read objects but not list them.
+                    Err(cause) if s3::is_refusal(&cause) => match bucket.store().head(&key).await {
+                        Ok(found) => bucket.worked(Ok(Some(found.size)), self),
+                        Err(_) => Err(bucket.explain(&cause, self)),
+                    },
                     Err(cause) => Err(bucket.explain(&cause, self)),
                 }
             }

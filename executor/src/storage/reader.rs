@@ -10,6 +10,7 @@ use bytes::Bytes;
 use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::{ChunkReader, Length};
 use fletch_udfs::{Result, ensure};
+use object_store::ObjectStore;
 use tokio::runtime::Handle;
 
 use super::s3::Bucket;

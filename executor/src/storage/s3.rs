@@ -8,7 +8,7 @@ use std::time::Duration;
 use fletch_udfs::{Error, Result, error};
 use object_store::aws::AmazonS3;
 use object_store::path::Path;
-use object_store::{BackoffConfig, ObjectStore, RetryConfig};
+use object_store::{BackoffConfig, RetryConfig};
 use parking_lot::Mutex;
 
 use super::{Location, s3_settings};
@@ -21,8 +21,8 @@ const CREDENTIALS_PATIENCE: Duration = Duration::from_secs(5);
 static BUCKETS: LazyLock<Mutex<HashMap<String, Arc<Bucket>>>> = LazyLock::new(Mutex::default);
 
 pub(super) struct Bucket {
-    hasty: Arc<dyn ObjectStore>,
-    patient: Arc<dyn ObjectStore>,
+    hasty: Arc<AmazonS3>,
+    patient: Arc<AmazonS3>,
     has_answered: AtomicBool,
     endpoint: String,
 }
@@ -65,12 +65,12 @@ impl Bucket {
         Ok(Self { hasty: Arc::new(hasty), patient: Arc::new(patient), has_answered: AtomicBool::new(false), endpoint })
     }
 
-    pub fn store(&self) -> &Arc<dyn ObjectStore> {
+    pub fn store(&self) -> &Arc<AmazonS3> {
         if self.has_answered.load(Ordering::Relaxed) { &self.patient } else { &self.hasty }
     }
 
     /// For tasks, whose bucket the scheduler has already reached.
-    pub fn patient_store(&self) -> &Arc<dyn ObjectStore> {
+    pub fn patient_store(&self) -> &Arc<AmazonS3> {
         &self.patient
     }
 

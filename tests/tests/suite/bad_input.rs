@@ -42,7 +42,7 @@ fn faults_in_a_pipeline_or_its_rows() {
 #[test]
 fn limits_are_refused_with_the_way_out() {
     let sandbox = crate::embedded();
-    refuses(&sandbox, &format!("stages: {}", "[".repeat(100)), ROWS, &["nested"]);
+    refuses(&sandbox, &format!("stages: {}{}", "[".repeat(100), "]".repeat(100)), ROWS, &["nested"]);
     let aliases: String =
         (1..12).map(|at| format!("a{at}: &a{at} [{}]\n", format!("*a{}, ", at - 1).repeat(9))).collect();
     refuses(&sandbox, &format!("a0: &a0 x\n{aliases}"), ROWS, &["alias"]);

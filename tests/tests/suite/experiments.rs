@@ -190,7 +190,7 @@ fn users_names_stay_text_and_reports_need_no_network() {
         sandbox.ok(&format!("extract t.csv --target y {flag} --output out --overwrite"));
         let report = sandbox.read("out/report.html");
         assert!(report.contains("&lt;script&gt;") && report.contains("<svg"));
-        for absent in ["<script", "<b>no", "src=", "<link", "url(http", "@import"] {
+        for absent in ["<script", "<b>no", "src=", "href=\"http", "url(http", "@import"] {
             assert!(!report.contains(absent), "{absent}");
         }
         assert!(sandbox.read(&format!("out/metrics/{metrics}.csv")).contains(",'=cmd|x,"));

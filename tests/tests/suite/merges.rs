@@ -86,7 +86,7 @@ proptest! {
     }
 
     #[test]
-    fn category_counts(values in vec("[abé]{0,2}", 1..200), seed: u64) {
+    fn category_counts(values in vec("(aaa|aaaaaaa)?[ab\\x00é]{0,2}", 1..200), seed: u64) {
         let summary = summarize(&Spec::Counts { refuse_excess: true }, &[texts(&values)], seed);
         let got = summary.get::<Counts>().unwrap().iter().map(|(value, count)| (value, count as usize)).sorted().collect_vec();
         prop_assert_eq!(got, values.iter().map(String::as_str).counts().into_iter().sorted().collect_vec());

@@ -14,19 +14,28 @@ pub struct Interner {
     hasher: RandomState,
 }
 
-/// Holds the term's place in the buffer, so that a look-up touches memory twice and not three times.
+/// Most terms fit in `head`, so that a look-up need not touch the buffer.
 #[derive(Clone, Copy)]
 struct Slot {
-    start: usize,
+    head: u64,
     length: u32,
     id: u32,
 }
 
-impl Slot {
-    #[inline]
-    fn bytes(self, text: &str) -> &[u8] {
-        &text.as_bytes()[self.start..][..self.length as usize]
+/// With the length, this tells apart all terms of up to eight bytes.
+#[inline]
+fn head(term: &[u8]) -> u64 {
+    if let Some(eight) = term.first_chunk() {
+        u64::from_le_bytes(*eight)
+    } else if let (Some(first), Some(last)) = (term.first_chunk(), term.last_chunk()) {
+        u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last))
+    } else {
+        term.iter().fold(0, |word, byte| word << 8 | u64::from(*byte))
     }
+}
+
+fn nth<'a>(text: &'a str, ends: &[usize], id: usize) -> &'a str {
+    &text[id.checked_sub(1).map_or(0, |previous| ends[previous])..ends[id]]
 }
 
 impl Interner {
@@ -39,7 +48,7 @@ impl Interner {
     }
 
     pub fn get(&self, id: usize) -> &str {
-        &self.text[id.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[id]]
+        nth(&self.text, &self.ends, id)
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
@@ -48,7 +57,10 @@ impl Interner {
 
     #[inline]
     pub fn find(&self, term: &str) -> Option<usize> {
-        let is_term = |slot: &Slot| slot.bytes(&self.text) == term.as_bytes();
+        let key = (head(term.as_bytes()), term.len());
+        let is_term = |slot: &Slot| {
+            (slot.head, slot.length as usize) == key && (term.len() <= 8 || self.get(slot.id as usize) == term)
+        };
         self.table.find(self.hasher.hash_one(term.as_bytes()), is_term).map(|slot| slot.id as usize)
     }
 
@@ -59,10 +71,10 @@ impl Interner {
     }
 
     fn add(&mut self, term: &str) -> usize {
-        let slot = Slot { start: self.text.len(), length: term.len() as u32, id: self.ends.len() as u32 };
+        let slot = Slot { head: head(term.as_bytes()), length: term.len() as u32, id: self.ends.len() as u32 };
         self.text.push_str(term);
         self.ends.push(self.text.len());
-        let hash = |slot: &Slot| self.hasher.hash_one(slot.bytes(&self.text));
+        let hash = |slot: &Slot| self.hasher.hash_one(nth(&self.text, &self.ends, slot.id as usize).as_bytes());
         self.table.insert_unique(hash(&slot), slot, hash);
         slot.id as usize
     }

@@ -88,6 +88,8 @@ impl Selected {
             let in_range = scores.features.iter().flatten().all(|index| (*index as usize) < features.len());
             ensure!(in_range && lengths == [tested, with_p, with_p], "its scores do not fit its features");
         }
+        let mut scored = self.scores.iter().flat_map(|scores| (0..scores.statistic.len()).map(|at| scores.feature(at)));
+        ensure!(scored.all_unique(), "a feature is scored twice");
         let kernel = Affine::selecting(features.len(), self.kept.clone()).checked()?;
         Ok((kernel, Shape::vector(features.select(&self.kept), input.shape.sparse)))
     }
