@@ -124,7 +124,7 @@ class Benchmark:
                 {"IDF": {"inputCol": "tf", "outputCol": "features"}},
             ]
             ours = self.fit(stages, table)
-            total = duckdb.sql(f"SELECT sum(list_sum(features.values)) FROM '{self.out}/rows/*.parquet'").fetchone()
+            total = duckdb.sql(f"SELECT sum(list_sum(features.values)) FROM '{self.out}/rows/*.parquet'").fetchall()[0]
             show(f"TF-IDF of a million texts, {job}", ours)
             self.against("scikit-learn", f"sklearn_{job}", table, ours, list(total), tolerance)
             self.against_spark(job, table, ours, list(total))
@@ -153,7 +153,8 @@ def shares(run: Run) -> list[float]:
 
 
 def agree(name: str, ours: list, theirs: list, tolerance: float) -> None:
-    if ours != theirs and (len(ours) != len(theirs) or not np.allclose(ours, theirs, rtol=tolerance, atol=1e-9)):
+    are_comparable = len(ours) == len(theirs) and not isinstance(ours[0], str)
+    if ours != theirs and not (are_comparable and np.allclose(ours, theirs, rtol=tolerance, atol=1e-9)):
         sys.exit(f"{name} disagrees: {theirs} against {ours}")
 
 

@@ -70,7 +70,7 @@ def vocabulary(frame: DataFrame, out: str) -> None:
 
 
 def sum_of_weights(out: str) -> list[float]:
-    return list(duckdb.sql(f"SELECT sum(list_sum(features.values)) FROM '{out}/*.parquet'").fetchone())
+    return list(duckdb.sql(f"SELECT sum(list_sum(features.values)) FROM '{out}/*.parquet'").fetchall()[0])
 
 
 def main() -> None:

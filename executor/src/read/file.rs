@@ -74,7 +74,9 @@ impl DataFile {
                     return Err(file.explain(&container, stop, 0));
                 }
                 file.learn_keys(&survey);
-                Content::Text(Box::new(Text { can_be_cut: file.can_be_cut(&container), file, survey, is_checked }))
+                // Only a survey in parts shows whether a cut falls inside quotes, and a file read whole here gets none.
+                let can_be_cut = file.can_be_cut(&container) && !(is_checked && survey.lines > survey.rows);
+                Content::Text(Box::new(Text { can_be_cut, file, survey, is_checked }))
             }
         };
         Ok(Self { container, partitions: found.partitions, content })

@@ -45,7 +45,7 @@ pub fn dictionary_type() -> DataType {
 
 /// Rows to a batch, fewer for wide rows so that a batch stays a few megabytes.
 pub fn batch_rows(values_in_row: usize) -> usize {
-    (std::env::var("FB").map_or(1 << 20, |v| v.parse().unwrap()) / values_in_row.max(1)).clamp(16, 8192)
+    ((1 << 20) / values_in_row.max(1)).clamp(16, 8192)
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

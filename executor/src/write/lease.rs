@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::MetadataExt;
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
 use fletch_udfs::Result;
@@ -15,8 +15,9 @@ use crate::storage::{Location, failed};
 
 pub const LEASE_FILE: &str = "lease";
 const RENEWAL: Duration = Duration::from_secs(1);
-/// A lease that has not changed for this long is taken to be a dead job's. No clocks are compared.
-const SILENCE: Duration = Duration::from_secs(5);
+/// A lease that looks the same this many times, half a renewal apart, is taken to be a dead job's.
+/// Looks are counted rather than timed, so that a store that stalls for both jobs frees nothing.
+const SILENT_LOOKS: usize = 12;
 
 /// What this process holds, so that its own jobs need not wait to find out.
 static HELD: LazyLock<Mutex<HashSet<Location>>> = LazyLock::new(Mutex::default);
@@ -50,8 +51,7 @@ impl Lease {
     async fn take_object(&mut self) -> Result<bool> {
         let (object, owner) = (self.folder.join(LEASE_FILE), self.owner.clone());
         if let Some(first) = object.read().await? {
-            let start = Instant::now();
-            while start.elapsed() < SILENCE {
+            for _ in 0..SILENT_LOOKS {
                 tokio::time::sleep(RENEWAL / 2).await;
                 if object.read().await?.as_ref() != Some(&first) {
                     return Ok(false);

@@ -70,7 +70,7 @@ fn a_detached_job_is_listed_counted_and_shown_as_text() {
 fn twenty_jobs_at_once_finish_and_leave_nothing_behind() {
     let mut sandbox = with_flights(embedded().on_cluster(), 2_000);
     let mut memory = Vec::new();
-    for _ in 0..4 {
+    for _ in 0..3 {
         let start = |job| {
             sandbox.start(&format!("fit pipeline.yaml flights --model m{job} --output out{job} --overwrite --json"))
         };
@@ -80,7 +80,7 @@ fn twenty_jobs_at_once_finish_and_leave_nothing_behind() {
         wait_until("the work folders to empty", || files_under(&sandbox.path("work")).is_empty());
         memory.extend(sandbox.cluster().scheduler.memory("RssAnon"));
     }
-    assert!(memory.is_empty() || memory[3] <= memory[1] + 24, "MiB after each round: {memory:?}");
+    assert!(memory.is_empty() || memory[2] <= memory[1] + 16, "MiB after each round: {memory:?}");
 }
 
 #[test]

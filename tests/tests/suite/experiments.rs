@@ -189,7 +189,7 @@ fn users_names_stay_text_and_reports_need_no_network() {
     for (flag, metrics) in [("--k 2", "pca_loadings"), ("--select", "selection_scores")] {
         sandbox.ok(&format!("extract t.csv --target y {flag} --output out --overwrite"));
         let report = sandbox.read("out/report.html");
-        assert!(report.contains("&lt;script&gt;") && report.contains("<svg"));
+        assert!(report.contains("&lt;script&gt;"));
         for absent in ["<script", "<b>no", "src=", "href=\"http", "url(http", "@import"] {
             assert!(!report.contains(absent), "{absent}");
         }

@@ -16,6 +16,18 @@ const JOB: &str = "fit pipeline.yaml s3://data/flights --model s3://data/model -
 struct Scene {
     sandbox: Sandbox,
     s3: S3,
+    /// How often the scheduler itself reads the input before any executor does.
+    planning_reads: usize,
+}
+
+fn reads_input(request: &str) -> bool {
+    request.starts_with("GET /data/flights/")
+}
+
+/// An executor's part has a name of 32 hexadecimal digits until it is published.
+fn stages_part(request: &str) -> bool {
+    let name = request.rsplit('/').next().unwrap_or_default();
+    request.starts_with("PUT") && request.contains("/_fletch/") && name.len() == 32
 }
 
 #[derive(Clone, Copy)]
@@ -31,30 +43,30 @@ impl Scene {
         write_parts(&s3.path("flights"), &flights(ROWS), 8);
         let sandbox = crate::embedded().with_s3(&s3).on_cluster();
         sandbox.write("pipeline.yaml", FLIGHT_PIPELINE);
+        sandbox.ok(&format!("{JOB} --explain"));
+        let planning_reads = s3.requests().iter().filter(|request| reads_input(request)).count();
         sandbox.ok(JOB);
         sandbox.write("reference/model.json", std::fs::read(s3.path("model/model.json")).unwrap());
-        Self { sandbox, s3 }
+        Self { sandbox, s3, planning_reads }
     }
 
     /// Starts the job, and returns once each executor is stuck in a task.
     fn stall(&self, during: During) -> Process {
-        let mut footers = 0;
+        let (is_stage, free): (fn(&str) -> bool, _) = match during {
+            During::Fit => (reads_input, self.planning_reads),
+            During::Write => (stages_part, 0),
+        };
+        // A few requests more are let through, so that some tasks have finished and their results can be lost.
+        let mut seen = 0;
         self.s3.rule(move |request| {
-            let is_held = match during {
-                // The scheduler reads each file's footer before any executor reads one.
-                During::Fit if request.starts_with("GET /data/flights/") => {
-                    footers += 1;
-                    footers > 8
-                }
-                During::Fit => false,
-                During::Write => {
-                    !request.starts_with("GET") && request.contains("part-0000") && !request.contains("part-00000")
-                }
-            };
-            if is_held { Fate::Hold } else { Fate::Serve }
+            seen += usize::from(is_stage(request));
+            if is_stage(request) && seen > free + 3 { Fate::Hold } else { Fate::Serve }
         });
         let job = self.sandbox.start(JOB);
         wait_until("both executors to be in a task", || self.s3.held() >= 2);
+        let (jobs, scan) =
+            (self.sandbox.ok("jobs").stdout, if matches!(during, During::Fit) { "scan 1" } else { "scan 3" });
+        assert!(jobs.contains(scan), "{jobs}");
         job
     }
 
@@ -144,7 +156,6 @@ fn the_scheduler_is_killed_and_comes_back() {
 fn ctrl_c_and_jobs_cancel_stop_the_job_and_keep_the_earlier_output() {
     let scene = Scene::new();
     let mut job = scene.stall(During::Fit);
-    assert!(scene.sandbox.ok("jobs").stdout.contains("scan 1"));
     job.signal(libc::SIGINT);
     assert_eq!(job.end().status.code(), Some(130));
     scene.resume();
@@ -183,6 +194,7 @@ fn a_store_that_refuses_writes_gets_no_success_mark() {
     });
     scene.sandbox.run(&JOB.replace("data/out", "data/new")).failed(&["s3://data/new"]);
     assert!(!scene.s3.path("new/_SUCCESS").exists());
+    scene.s3.rule(|request| if stages_part(request) { Fate::Refuse(403) } else { Fate::Serve });
     scene.sandbox.run(JOB).failed(&["s3://data/out"]);
     scene.assert_whole();
 }

@@ -109,14 +109,15 @@ fn a_type_that_shows_only_after_a_million_rows_is_read_rightly() {
 
 #[test]
 fn quoted_line_breaks_survive_the_cuts_of_a_large_file() {
-    let text = |line: &str| {
-        (0..4_000).fold("id,note\n".to_owned(), |text, row| text + &format!("{row},\"{}\"\n", line.repeat(90)))
+    let text = |line: &str, rows: usize| {
+        (0..rows).fold("id,note\n".to_owned(), |text, row| text + &format!("{row},\"{}\"\n", line.repeat(90)))
     };
     for sandbox in crate::embedded_and_cluster() {
-        // Lines that look like rows mislead the search for a place to cut, so that file is read in one piece.
-        for line in ["7,inner\n", "a line.\n"] {
-            sandbox.write("t.csv", text(line));
-            assert_eq!(sandbox.rows("SELECT count(*), sum(id), min(length(note)) FROM 't.csv'"), "4000,7998000,720");
+        // Lines that look like rows mislead the search for a place to cut. The smallest file fits in the sample.
+        for (line, rows) in [("7,inner\n", 4_000), ("7,inner\n", 6_000), ("a line.\n", 6_000)] {
+            sandbox.write("t.csv", text(line, rows));
+            let want = format!("{rows},{},720", rows * (rows - 1) / 2);
+            assert_eq!(sandbox.rows("SELECT count(*), sum(id), min(length(note)) FROM 't.csv'"), want);
         }
         sandbox.sql("", "COPY (SELECT id FROM 't.csv') TO 'parts'").succeeded();
         assert!(sandbox.path("parts/part-00002-fletch.parquet").exists(), "the file was not split");
