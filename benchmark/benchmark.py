@@ -28,14 +28,13 @@ class Benchmark:
 
         return min((fresh() for _ in range(times)), key=lambda run: run.seconds)
 
-    def fletch(self, *arguments: object, times: int | None = None) -> Run:
+    def fletch(self, *arguments: object, times: int | None = None, **environment: str) -> Run:
         command = [self.options.programs / "fletch", *arguments]
-        return self.best(lambda: measure(*command), times or self.options.repeat)
+        return self.best(lambda: measure(*command, environment=environment), times or self.options.repeat)
 
-    def extract(self, table: pathlib.Path, *flags: object, times: int | None = None) -> Run:
-        return self.fletch(
-            "extract", table, "--target", data.LABEL, "--output", self.out, "--json", *flags, times=times
-        )
+    def extract(self, table: pathlib.Path, *flags: object, times: int | None = None, **environment: str) -> Run:
+        usual = ["--target", data.LABEL, "--output", self.out, "--json"]
+        return self.fletch("extract", table, *usual, *flags, times=times, **environment)
 
     def fit(self, stages: list[dict], table: pathlib.Path) -> Run:
         (self.work / "pipeline.yaml").write_text(json.dumps({"stages": stages}))
@@ -71,17 +70,29 @@ class Benchmark:
         self.against_spark("flights", table, ours, shares(ours))
 
     def scaling(self) -> None:
-        table, tenfold = data.ensure(self.work, data.flights), data.ensure(self.work, data.flights_tenfold)
-        ours = self.extract(table, "--pca", 0.7, "--cores", 2)
-        show("Flight job on two cores", ours)
+        """The variants take turns, so that a slow spell of the machine falls on all of them."""
+
+        def job(make: Callable[[pathlib.Path], None], cores: int = 2) -> Run:
+            return self.extract(data.ensure(self.work, make), "--pca", 0.7, "--cores", cores, times=1, PIN=str(cores))
+
+        def remote(url: str) -> Run:
+            run = self.extract(data.ensure(self.work, data.flights), "--pca", 0.7, "--scheduler", url, times=1)
+            return Run(run.seconds, np.nan, run.result)
+
         with cluster(self.options.programs / "fletch") as url:
-            remote = self.extract(table, "--pca", 0.7, "--scheduler", url)
-        others = {
-            "on two one-core executors": Run(remote.seconds, np.nan, remote.result),
-            "on one core": self.extract(table, "--pca", 0.7, "--cores", 1),
-            "on ten times the rows": self.extract(tenfold, "--pca", 0.7, "--cores", 2, times=1),
-        }
-        for name, run in others.items():
+            variants = {
+                "Flight job on two cores": lambda: job(data.flights),
+                "on one core": lambda: job(data.flights, cores=1),
+                "on two one-core executors": lambda: remote(url),
+                "from one row group": lambda: job(data.flights_in_one_group),
+                "from 1,000 files": lambda: job(data.flights_in_small_files),
+                "on ten times the rows": lambda: job(data.flights_tenfold),
+            }
+            rounds = [[variant() for variant in variants.values()] for _ in range(self.options.repeat)]
+        fastest = [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+        (title, ours), *others = zip(variants, fastest, strict=True)
+        show(title, ours)
+        for name, run in others:
             agree(name, shares(ours), shares(run), 1e-9)
             show(f"  {name}", run, ours)
 

@@ -16,6 +16,8 @@ from typing import Any
 # A child's peak memory starts at its parent's, so a bare interpreter stands between this process and the measured one.
 LAUNCHER = """
 import os, sys, time
+if "PIN" in os.environ and hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(os.environ["PIN"])])
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
 open(sys.argv[1], "w").write(f"{time.perf_counter() - start} {usage.ru_maxrss}")
@@ -31,7 +33,7 @@ class Run:
 
 
 def measure(*command: object, environment: dict[str, str] | None = None) -> Run:
-    """The command prints JSON."""
+    """The command prints JSON. `PIN` in the environment confines it to that many processors."""
     os.sync()
     with tempfile.NamedTemporaryFile("r") as figures:
         line = [sys.executable, "-S", "-c", LAUNCHER, figures.name, *map(str, command)]
