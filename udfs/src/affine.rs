@@ -8,7 +8,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Column, Data, Layout, Sparse, SparseBuilder, Vectors};
+use crate::data::{Column, Data, Layout, Sparse, SparseBuilder, Vectors, widest_vectors};
 use crate::stage::{Batch, Kernel};
 use crate::words::counted;
 use crate::{Result, ensure};
@@ -189,7 +189,7 @@ impl Affine {
             (Some(matrix), Layout::Sparse(sparse)) if self.can_centre_last(matrix) => {
                 self.project_sparse(sparse, matrix)
             }
-            (Some(matrix), _) => pulp::Arch::new().dispatch(
+            (Some(matrix), _) => widest_vectors(
                 #[inline(always)]
                 || self.project(&selected, matrix),
             ),

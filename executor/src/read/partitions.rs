@@ -26,8 +26,9 @@ pub fn plan(files: &[(usize, &DataFile)], cores: usize, shown: impl Fn(usize) ->
         .flat_map(|(at, file)| cut(file, share, shown(*at)).into_iter().map(|(part, bytes)| (*at, part, bytes.max(1))))
         .collect();
 
+    // A few more pieces than partitions would make some partitions twice as long as the rest.
     let (total, is_one_each) =
-        (pieces.iter().map(|(.., bytes)| u128::from(*bytes)).sum::<u128>(), pieces.len() as u64 <= count);
+        (pieces.iter().map(|(.., bytes)| u128::from(*bytes)).sum::<u128>(), pieces.len() as u64 <= 2 * count);
     let (mut partitions, mut passed, mut current) = (Vec::<Vec<(usize, Part)>>::new(), 0, None);
     for (file, part, bytes) in pieces {
         let by_middle = (passed + u128::from(bytes) / 2) * u128::from(count) / total;

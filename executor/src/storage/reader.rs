@@ -75,6 +75,9 @@ impl RandomAccess {
     /// Gets these ranges of an object in one go, in place of whatever was fetched before.
     pub fn prefetch(&mut self, ranges: &[Range<u64>]) -> io::Result<()> {
         let Backing::Object(location, runtime) = &self.backing else { return Ok(()) };
+        if ranges.is_empty() {
+            return Ok(());
+        }
         let fetch = async {
             let (bucket, key) = Bucket::of(location).await?;
             bucket.worked(bucket.patient_store().get_ranges(&key, ranges).await, location)

@@ -9,6 +9,7 @@ mod lease;
 mod number_lists;
 mod parquet_part;
 mod part;
+mod pieces;
 mod spark_schema;
 
 pub(crate) use destination::{COMMITTING, WORK_FOLDER};

@@ -4,22 +4,22 @@
 
 use std::ops::Range;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use datafusion::arrow::array::{Array, BooleanBufferBuilder, ListArray};
-use datafusion::arrow::buffer::NullBuffer;
+use datafusion::arrow::buffer::{NullBuffer, ScalarBuffer};
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::parquet::basic::{Compression, Encoding};
-use datafusion::parquet::column::page::{CompressedPage, Page, PageWriter};
 use datafusion::parquet::column::writer::ColumnCloseResult;
 use datafusion::parquet::errors::{ParquetError, Result};
 use datafusion::parquet::file::metadata::ColumnChunkMetaData;
-use datafusion::parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use datafusion::parquet::schema::types::ColumnDescPtr;
+
+use super::pieces::Pieces;
 
 /// Small enough to be built, compressed and copied within the second-level cache.
 const PAGE_BYTES: usize = 128 << 10;
-/// Projected scores are all but random, so compressing them only costs time.
-const WORTHWHILE_RATIO: f64 = 0.9;
+/// Where Snappy does not halve a page, a core takes longer to compress it than a disk or network to take the difference.
+const WORTHWHILE_RATIO: f64 = 0.5;
 
 pub fn is_number_list(field: &Field) -> bool {
     let DataType::List(item) = field.data_type() else { return false };
@@ -32,7 +32,8 @@ pub struct ListChunk {
     /// The definition levels of a null list and of an empty one. That of a null parent is 0.
     null_level: u8,
     empty_level: u8,
-    pages: TrackedWrite<Vec<u8>>,
+    /// Uncompressed values stay in their Arrow buffers until the row group is written.
+    pages: Pieces,
     /// Settled by the first page.
     is_compressed: Option<bool>,
     encoder: snap::raw::Encoder,
@@ -48,7 +49,7 @@ impl ListChunk {
             column,
             null_level,
             empty_level: null_level + u8::from(list.is_nullable()),
-            pages: TrackedWrite::new(Vec::new()),
+            pages: Pieces::default(),
             is_compressed: None,
             encoder: snap::raw::Encoder::new(),
             rows: 0,
@@ -58,7 +59,7 @@ impl ListChunk {
     }
 
     pub fn bytes(&self) -> usize {
-        self.pages.bytes_written()
+        self.pages.remaining()
     }
 
     pub fn write(&mut self, lists: &ListArray, parent_nulls: Option<&NullBuffer>) -> Result<()> {
@@ -75,7 +76,7 @@ impl ListChunk {
     }
 
     /// A version 1 data page: repetition levels, definition levels, plain values.
-    fn encode(&self, lists: &ListArray, parent_nulls: Option<&NullBuffer>, rows: Range<usize>) -> (Vec<u8>, usize) {
+    fn encode(&self, lists: &ListArray, parent_nulls: Option<&NullBuffer>, rows: Range<usize>) -> (Pieces, usize) {
         let (offsets, items, item_level) = (lists.value_offsets(), lists.values(), self.column.max_def_level() as u8);
         let item_nulls = items.nulls().filter(|nulls| nulls.null_count() > 0);
         let (mut levels, mut present) = (Runs::default(), Vec::<Range<usize>>::new());
@@ -117,40 +118,39 @@ impl ListChunk {
         }
 
         let (data, width) = (items.to_data(), if items.data_type() == &DataType::Float64 { 8 } else { 4 });
-        let values = &data.buffers()[0][data.offset() * width..];
-        let mut page = Vec::with_capacity(8 + repetitions.len() + definitions.len() + levels.entries * width);
+        let values = Bytes::from_owner(ScalarBuffer::<u8>::from(data.buffers()[0].slice(data.offset() * width)));
+        let mut page = Pieces::default();
         for encoded in [repetitions, definitions] {
-            page.extend((encoded.len() as u32).to_le_bytes());
-            page.extend(encoded);
+            page.push((encoded.len() as u32).to_le_bytes().to_vec());
+            page.push(encoded);
         }
-        present.into_iter().for_each(|span| page.extend_from_slice(&values[span.start * width..span.end * width]));
+        let bytes_of = |span: &Range<usize>| span.start * width..span.end * width;
+        match &present[..] {
+            [all] => page.push(values.slice(bytes_of(all))),
+            spans => page.push(spans.iter().map(|span| &values[bytes_of(span)]).collect::<Vec<_>>().concat()),
+        }
         (page, levels.entries)
     }
 
-    fn add_page(&mut self, mut page: Vec<u8>, entries: usize) -> Result<()> {
-        let plain_bytes = page.len();
+    fn add_page(&mut self, mut page: Pieces, entries: usize) -> Result<()> {
+        let plain_bytes = page.remaining();
         if self.is_compressed != Some(false) {
-            let packed = self.encoder.compress_vec(&page).map_err(|cause| ParquetError::External(cause.into()))?;
+            let plain = page.clone().copy_to_bytes(plain_bytes);
+            let packed = self.encoder.compress_vec(&plain).map_err(|cause| ParquetError::External(cause.into()))?;
             if *self.is_compressed.get_or_insert((packed.len() as f64) < WORTHWHILE_RATIO * plain_bytes as f64) {
-                page = packed;
+                page = Pieces::default();
+                page.push(Bytes::copy_from_slice(&packed));
             }
         }
-        let page = Page::DataPage {
-            buf: page.into(),
-            num_values: entries as u32,
-            encoding: Encoding::PLAIN,
-            def_level_encoding: Encoding::RLE,
-            rep_level_encoding: Encoding::RLE,
-            statistics: None,
-        };
-        let written = SerializedPageWriter::new(&mut self.pages).write_page(CompressedPage::new(page, plain_bytes))?;
+        let header = page_header(plain_bytes, page.remaining(), entries)?;
         self.entries += entries as i64;
-        self.uncompressed_bytes += written.uncompressed_size as i64;
+        self.uncompressed_bytes += (header.len() + plain_bytes) as i64;
+        self.pages.push(header);
+        self.pages.append(page);
         Ok(())
     }
 
-    pub fn close(self) -> Result<(Bytes, ColumnCloseResult)> {
-        let pages = self.pages.into_inner()?;
+    pub fn close(self) -> Result<(Pieces, ColumnCloseResult)> {
         let metadata = ColumnChunkMetaData::builder(self.column)
             .set_compression(if self.is_compressed == Some(true) {
                 Compression::SNAPPY
@@ -159,12 +159,33 @@ impl ListChunk {
             })
             .set_encodings(vec![Encoding::PLAIN, Encoding::RLE])
             .set_num_values(self.entries)
-            .set_total_compressed_size(pages.len() as i64)
+            .set_total_compressed_size(self.pages.remaining() as i64)
             .set_total_uncompressed_size(self.uncompressed_bytes)
             .set_data_page_offset(0)
             .build()?;
-        Ok((pages.into(), unindexed(metadata, self.rows)))
+        Ok((self.pages, unindexed(metadata, self.rows)))
     }
+}
+
+/// A `PageHeader` in Thrift's compact protocol. The parquet crate writes one only for a page that is a single buffer.
+fn page_header(plain_bytes: usize, stored_bytes: usize, entries: usize) -> Result<Vec<u8>> {
+    // A field starts with how far its number is from the last one's, and its type.
+    const NEXT_INTEGER: u8 = 0x15;
+    const SECOND_NEXT_STRUCT: u8 = 0x2c;
+    const END_OF_STRUCT: u8 = 0;
+    let (data_page, plain, run_length) = (0, 0, 3);
+    let integers = |header: &mut Vec<u8>, values: &[usize]| {
+        values.iter().try_for_each(|value| {
+            header.push(NEXT_INTEGER);
+            i32::try_from(*value).map(|_| push_varint(header, value << 1))
+        })
+    };
+    let mut header = Vec::new();
+    integers(&mut header, &[data_page, plain_bytes, stored_bytes])?;
+    header.push(SECOND_NEXT_STRUCT);
+    integers(&mut header, &[entries, plain, run_length, run_length])?;
+    header.extend([END_OF_STRUCT; 2]);
+    Ok(header)
 }
 
 /// What `append_column` wants to know of a chunk that has no page index.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fletch_udfs::schema::ColumnType;
 use fletch_udfs::stage::Step;
-use fletch_udfs::summary::Summary;
+use fletch_udfs::summary::{Spec, Summary};
 use fletch_udfs::{Result, error};
 
 use super::{ColumnId, Known, Mode, Planner, Request, State};
@@ -25,11 +25,15 @@ impl Planner {
         })
     }
 
-    /// The same question put to the input of the affine stage that makes its first column, and that stage.
+    /// The same question put to the input of the stage that makes its first column, and that stage.
     pub(super) fn one_step_back(&self, request: &Request) -> Option<(Request, usize)> {
         let at = self.columns[request.columns[0].0].producer?;
         let (node, mut columns) = (&self.nodes[at], request.columns.clone());
         let spec = request.spec.before(node.wiring.algebra)?;
+        // Other rows would have another vocabulary than the one that the stage learns.
+        if matches!(spec, Spec::Vocabulary(_)) && request.rows != node.rows {
+            return None;
+        }
         columns[0] = node.inputs[0];
         Some((Request { spec, columns, rows: request.rows }, at))
     }
@@ -47,8 +51,8 @@ impl Planner {
         }
         let (earlier, at) = self.one_step_back(request).ok_or_else(|| error!("a summary was not gathered"))?;
         let before = self.answer(&earlier)?;
-        let map = if let State::Fitted(step) = &self.nodes[at].state { step.affine() } else { None };
-        let summary = before.zip(map).map(|(before, map)| before.through(map).map(Arc::new)).transpose()?;
+        let step = if let State::Fitted(step) = &self.nodes[at].state { Some(step) } else { None };
+        let summary = before.zip(step).map(|(before, step)| before.through(step).map(Arc::new)).transpose()?;
         self.known.push(Known { request: request.clone(), summary: summary.clone(), is_derived: true });
         Ok(summary)
     }

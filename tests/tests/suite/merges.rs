@@ -1,10 +1,13 @@
 //! Any split of the rows, merged in any order, gives the summary of all of them.
 
-use fletch_tests::tables::{dense, floats, sparse, texts};
+use std::cmp::Reverse;
+
+use fletch_tests::tables::{dense, floats, sparse, texts, tokens};
 use fletch_tests::values::{Cell, assert_close};
 use fletch_udfs::data::Column;
 use fletch_udfs::summary::{
-    ClassMoments, Contingency, Counts, Detail, LabelMoments, Moments, Quantiles, Running, Spec, Summary,
+    ClassMoments, Contingency, Counts, Cut, Detail, LabelMoments, Moments, Quantiles, Running, Spec, Summary,
+    Vocabulary,
 };
 use itertools::Itertools;
 use proptest::collection::vec;
@@ -124,5 +127,18 @@ proptest! {
             let rank = summary.get::<Quantiles>().unwrap().quantile(0, share).unwrap();
             prop_assert!(Cell::from(rank / ROWS as f64).difference(&share.into(), error + 1.0 / ROWS as f64).is_none(), "{rank} at {share}");
         }
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(64))]
+
+    #[test]
+    fn a_vocabulary_is_ranked_by_count_and_then_as_java_sorts(terms in vec("[aé\u{d7ff}\u{e000}\u{ffff}\u{10000}\u{10ffff}]{1,2}", 1..60), seed: u64) {
+        let spec = Spec::Vocabulary(Cut { min_documents: 1.0, max_documents: f64::INFINITY, size: 20 });
+        let summary = summarize(&spec, &[tokens(terms.chunks(3).map(Some))], seed);
+        let in_javas_order = |(term, count): &(&String, usize)| (Reverse(*count), term.encode_utf16().collect_vec());
+        let want = terms.iter().counts().into_iter().sorted_by_key(in_javas_order).map(|(term, _)| term.as_str());
+        prop_assert_eq!(summary.get::<Vocabulary>().unwrap().ranked(), want.take(20).collect_vec());
     }
 }

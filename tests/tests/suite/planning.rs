@@ -40,3 +40,27 @@ fn explain_shows_the_scans_and_writes_nothing() {
     sandbox.write("pipeline.yaml", FLIGHT_PIPELINE.replace("wind", "wnd"));
     sandbox.run("fit pipeline.yaml flights --model m --explain").failed(&["'wnd'", "'wind'"]);
 }
+
+#[test]
+fn a_vocabulary_gives_its_document_frequencies_unless_counts_or_rows_are_dropped() {
+    let skipping = "- VectorAssembler: {inputCols: [x], outputCol: v, handleInvalid: skip}";
+    // The vocabulary is a, b, c. Each case has its scans, documents and document frequencies.
+    let cases = [("1", "", 1, 3, [2, 2, 1]), ("2", "", 2, 3, [2, 1, 0]), ("1", skipping, 2, 2, [2, 1, 0])];
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write("t.csv", "text,x\na a b b,1\na a,2\nb c,\n");
+        for (least, between, scans, documents, frequencies) in cases {
+            let pipeline = format!(
+                "stages:
+- Tokenizer: {{inputCol: text, outputCol: words}}
+- CountVectorizer: {{inputCol: words, outputCol: counts, minTF: {least}}}
+{between}
+- IDF: {{inputCol: counts, outputCol: out}}"
+            );
+            sandbox.write("p.yaml", pipeline);
+            assert_eq!(sandbox.json("fit p.yaml t.csv --model m --overwrite")["fitScans"], scans);
+            let model: serde_json::Value = serde_json::from_str(&sandbox.read("m/model.json")).unwrap();
+            let fitted = &model["stages"].as_array().unwrap().last().unwrap()["fitted"];
+            assert_eq!(*fitted, serde_json::json!({"documents": documents, "documentFrequency": frequencies}));
+        }
+    }
+}

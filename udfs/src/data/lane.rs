@@ -41,7 +41,9 @@ impl Lane {
     pub fn copy_shifted(&self, rows: Range<usize>, shift: f64, out: &mut [f64]) {
         #[inline(always)]
         fn fill(out: &mut [f64], shift: f64, values: impl Iterator<Item = f64>) {
-            out.iter_mut().zip(values).for_each(|(out, value)| *out = value - shift);
+            for (out, value) in out.iter_mut().zip(values) {
+                *out = value - shift;
+            }
         }
         match self {
             Self::Floats(values) => fill(out, shift, values[rows].iter().copied()),

@@ -5,6 +5,7 @@ mod interner;
 mod lane;
 mod row_hash;
 mod sparse;
+mod term;
 mod text;
 mod vectors;
 
@@ -21,7 +22,8 @@ pub use interner::Interner;
 pub use lane::Lane;
 pub use row_hash::{hash_rows, scramble};
 pub use sparse::{Sparse, SparseBuilder};
-pub use text::{Texts, Tokens, TokensBuilder, tokens_type};
+pub use term::Term;
+pub use text::{Texts, Tokens, TokensBuilder, lower_case, token_lists, tokens_type};
 pub use vectors::{Layout, Row, RowReader, Vectors};
 
 use crate::Result;
@@ -175,9 +177,18 @@ impl Column {
     }
 }
 
+/// Runs `work` with the best vector instructions that this processor has. Only what is inlined into it gains.
+#[inline(always)]
+pub(crate) fn widest_vectors<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
 fn marked<T: Copy>(values: &[T], is_marked: impl Fn(T) -> bool) -> Option<NullBuffer> {
     // No early exit, so that the common clean batch is one vectorised pass.
-    let any = values.iter().fold(false, |any, value| any | is_marked(*value));
+    let any = widest_vectors(
+        #[inline(always)]
+        || values.iter().fold(0, |any, value| any | u64::from(is_marked(*value))) != 0,
+    );
     any.then(|| BooleanBuffer::collect_bool(values.len(), |row| !is_marked(values[row])).into())
 }
 

@@ -4,7 +4,7 @@ use datafusion::arrow::array::Array;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use twox_hash::XxHash3_64;
 
-use super::{Column, Data, Layout, Vectors};
+use super::{Column, Data, Layout, Vectors, widest_vectors};
 use crate::Result;
 use crate::schema::ColumnType;
 
@@ -57,12 +57,19 @@ fn absorb_vectors(hashes: &mut [u64], vectors: &Vectors) {
     }
     let mut values = [0.0; 512];
     let lanes = vectors.lanes();
-    for rows in vectors.blocks(values.len()) {
-        for lane in &lanes {
-            lane.copy_shifted(rows.clone(), 0.0, &mut values);
-            hashes[rows.clone()].iter_mut().zip(&values).for_each(|(hash, value)| absorb(hash, number_word(*value)));
-        }
-    }
+    widest_vectors(
+        #[inline(always)]
+        || {
+            for rows in vectors.blocks(values.len()) {
+                for lane in &lanes {
+                    lane.copy_shifted(rows.clone(), 0.0, &mut values);
+                    for (hash, value) in hashes[rows.clone()].iter_mut().zip(&values) {
+                        absorb(hash, number_word(*value));
+                    }
+                }
+            }
+        },
+    );
 }
 
 fn absorb_printed(hashes: &mut [u64], array: &dyn Array) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
 
-use super::{Layout, Row, Vectors};
+use super::{Layout, Row, Vectors, widest_vectors};
 
 /// Row `r` is `offsets[r]..offsets[r + 1]` of `indices` and `values`; offsets start at 0 and indices rise within a row.
 #[derive(Clone, Debug)]
@@ -35,6 +35,33 @@ impl Sparse {
     }
 }
 
+/// A short row is sorted by counting, for each index, the smaller ones. That takes vector instructions and no branches.
+#[inline]
+fn sort(indices: &mut [u32]) {
+    const SHORT: usize = 32;
+    if indices.len() > SHORT {
+        return indices.sort_unstable();
+    }
+    let (mut padded, mut ranks, mut taken) = ([0; SHORT], [0_u32; SHORT], [0_u8; SHORT]);
+    padded[..indices.len()].copy_from_slice(indices);
+    widest_vectors(
+        #[inline(always)]
+        || {
+            for index in &*indices {
+                for (rank, other) in ranks.iter_mut().zip(&padded) {
+                    // Indices are below 2³¹, and more processors can compare signed vectors.
+                    *rank += u32::from((*index as i32) < *other as i32);
+                }
+            }
+        },
+    );
+    for (index, rank) in padded.iter().zip(&ranks).take(indices.len()) {
+        let equals_placed = &mut taken[*rank as usize];
+        indices[*rank as usize + usize::from(*equals_placed)] = *index;
+        *equals_placed += 1;
+    }
+}
+
 pub struct SparseBuilder {
     offsets: Vec<i64>,
     indices: Vec<i32>,
@@ -62,7 +89,7 @@ impl SparseBuilder {
     /// Ends a row that holds, for each distinct index, `weigh(its count)` unless that is None.
     #[inline]
     pub fn push_counted_row(&mut self, indices: &mut [u32], weigh: impl Fn(f64) -> Option<f64>) {
-        indices.sort_unstable();
+        sort(indices);
         for run in indices.chunk_by(|a, b| a == b) {
             if let Some(value) = weigh(run.len() as f64) {
                 self.push(run[0] as usize, value);

@@ -9,12 +9,23 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Int32Type};
 use foldhash::HashMap;
 
-use super::{Data, as_list};
+use super::{Data, Term, as_list};
 use crate::Result;
 use crate::words::java_float;
 
 pub fn tokens_type() -> DataType {
     DataType::new_list(DataType::Utf8, true)
+}
+
+/// `text` in lower case, held in `buffer` so that ASCII text costs no allocation.
+pub fn lower_case<'a>(text: &str, buffer: &'a mut String) -> &'a str {
+    if text.is_ascii() {
+        text.clone_into(buffer);
+        buffer.make_ascii_lowercase();
+    } else {
+        *buffer = text.to_lowercase();
+    }
+    buffer
 }
 
 #[derive(Clone, Debug)]
@@ -75,6 +86,29 @@ impl Texts {
         (!self.is_null(row)).then(|| self.values.value(position))
     }
 
+    #[inline(always)]
+    pub fn term(&self, row: usize) -> Option<Term<'_>> {
+        if self.is_null(row) {
+            return None;
+        }
+        let position = self.keys.as_ref().map_or(row, |keys| keys[row] as usize);
+        let buffer = &self.values.value_data()[self.values.value_offsets()[position] as usize..];
+        Some(Term::at_start_of(buffer, self.values.value(position)))
+    }
+
+    pub fn terms(&self) -> impl Iterator<Item = Option<Term<'_>>> {
+        (0..self.rows()).map(
+            #[inline(always)]
+            |row| self.term(row),
+        )
+    }
+
+    /// The bytes of its distinct values if it has a dictionary, and otherwise of all.
+    pub fn bytes(&self) -> usize {
+        let offsets = self.values.value_offsets();
+        (offsets[offsets.len() - 1] - offsets[0]) as usize
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Option<&str>> {
         (0..self.rows()).map(|row| self.get(row))
     }
@@ -92,6 +126,8 @@ pub struct Tokens {
 }
 
 impl Tokens {
+    /// In place of a number for a null term or an unknown one.
+    pub const UNNUMBERED: u32 = i32::MAX as u32;
     pub fn from_arrow(array: &ArrayRef) -> Result<Self> {
         let (_, offsets, terms, nulls) = as_list(array)?.into_parts();
         Ok(Self { offsets, terms: Texts::from_arrow(&terms)?, nulls })
@@ -114,6 +150,25 @@ impl Tokens {
         self.offsets[row] as usize..self.offsets[row + 1] as usize
     }
 
+    /// A number for each term of each row that is not null, in order. Look-ups in one long loop can wait for memory together.
+    #[inline]
+    pub fn number_terms(&self, mut number: impl FnMut(Term) -> Option<usize>) -> Vec<u32> {
+        let stretches = match &self.nulls {
+            Some(nulls) => nulls.valid_slices().collect(),
+            None => vec![(0, self.rows())],
+        };
+        let mut numbers = Vec::with_capacity(self.term_count());
+        for (first, end) in stretches {
+            for term in self.offsets[first] as usize..self.offsets[end] as usize {
+                numbers.push(match self.terms.term(term) {
+                    Some(term) => number(term).map_or(Self::UNNUMBERED, |number| number as u32),
+                    None => Self::UNNUMBERED,
+                });
+            }
+        }
+        numbers
+    }
+
     #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = Option<&str>> {
         self.span(row).map(|term| self.terms.get(term))
@@ -128,9 +183,7 @@ pub struct TokensBuilder {
 
 impl TokensBuilder {
     pub fn sized_like(texts: &Texts) -> Self {
-        let offsets = texts.values.value_offsets();
-        let bytes = (offsets[offsets.len() - 1] - offsets[0]) as usize;
-        Self { lengths: Vec::new(), in_row: 0, terms: StringBuilder::with_capacity(bytes / 4, bytes) }
+        Self { lengths: Vec::new(), in_row: 0, terms: StringBuilder::with_capacity(texts.bytes() / 4, texts.bytes()) }
     }
 
     #[inline]
@@ -145,8 +198,12 @@ impl TokensBuilder {
     }
 
     pub fn finish(mut self, nulls: Option<NullBuffer>) -> Result<Data> {
-        let item = Arc::new(Field::new_list_field(DataType::Utf8, true));
-        let offsets = OffsetBuffer::from_lengths(self.lengths);
-        Ok(Data::array(ListArray::try_new(item, offsets, Arc::new(self.terms.finish()), nulls)?))
+        token_lists(self.terms.finish(), self.lengths, nulls)
     }
+}
+
+/// Rows of these lengths, cut from `terms`.
+pub fn token_lists(terms: StringArray, lengths: Vec<usize>, nulls: Option<NullBuffer>) -> Result<Data> {
+    let item = Arc::new(Field::new_list_field(DataType::Utf8, true));
+    Ok(Data::array(ListArray::try_new(item, OffsetBuffer::from_lengths(lengths), Arc::new(terms), nulls)?))
 }

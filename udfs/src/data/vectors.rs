@@ -138,10 +138,11 @@ impl Vectors {
         (0..self.width).map(|first| Lane::Strided { values: values.clone(), first, step: self.width }).collect()
     }
 
-    /// The rows in consecutive ranges of at most `most`.
+    /// The rows in consecutive ranges of at most `most`, all about as long.
     pub fn blocks(&self, most: usize) -> impl Iterator<Item = Range<usize>> + use<> {
         let rows = self.rows;
-        (0..rows).step_by(most).map(move |start| start..rows.min(start + most))
+        let length = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
+        (0..rows).step_by(length).map(move |start| start..rows.min(start + length))
     }
 
     /// The same vectors with every stored value changed in place, a row at a time.

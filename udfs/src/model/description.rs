@@ -6,6 +6,9 @@ use super::{FORMAT_VERSION, FittedStage, Model};
 use crate::schema::{ColumnInfo, Kind};
 use crate::stats::{Selection, Variance};
 
+const MAX_NAMES: usize = 1 << 20;
+const MAX_NUMBERED_NAMES: usize = 10_000;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Description {
@@ -36,7 +39,7 @@ pub struct ColumnDescription {
     pub holds: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub width: Option<usize>,
-    /// Left out for a vector of more than a million features.
+    /// Left out where there are very many, or many that are only numbered, as hashed terms are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub feature_names: Option<Vec<String>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -71,7 +74,8 @@ impl From<&Variance> for PcaSummary {
 
 impl From<&ColumnInfo> for ColumnDescription {
     fn from(column: &ColumnInfo) -> Self {
-        let features = column.shape.features.as_ref().filter(|features| features.len() <= 1 << 20);
+        let features = column.shape.features.as_ref();
+        let features = features.filter(|all| all.len() <= MAX_NAMES && all.numbered_len() <= MAX_NUMBERED_NAMES);
         Self {
             name: column.name.clone(),
             holds: if column.shape.sparse { "sparse vectors".to_owned() } else { column.describe() },

@@ -82,6 +82,11 @@ impl Features {
         self.runs.iter().map(Run::len).sum()
     }
 
+    /// How many have a number for a name.
+    pub fn numbered_len(&self) -> usize {
+        self.runs.iter().filter(|run| matches!(run, Run::Numbered { .. })).map(Run::len).sum()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }

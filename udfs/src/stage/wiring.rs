@@ -47,13 +47,15 @@ pub enum Skips {
     ByValue,
 }
 
-/// The kind of affine map that a stage will turn out to be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a stage will turn out to do, where that lets a summary of its output follow from one of its input.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Algebra {
     None,
     Scales,
     Selects,
     Projects,
+    /// Counts the terms of this vocabulary, and drops no count.
+    CountsTerms(crate::summary::Cut),
 }
 
 #[derive(Clone, Debug)]

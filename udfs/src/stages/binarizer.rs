@@ -37,7 +37,9 @@ impl Definition for Binarizer {
     fn bind(&self, (): &(), output: usize, inputs: &[ColumnInfo]) -> Result<(Binarize, Shape)> {
         let kernel = Binarize { threshold: per_column(&self.threshold, &self.thresholds, output).0 };
         let shape = match inputs[0].column_type() {
-            ColumnType::Vector => Shape::vector(inputs[0].features()?.as_numeric(), inputs[0].shape.sparse && kernel.keeps_zeros()),
+            ColumnType::Vector => {
+                Shape::vector(inputs[0].features()?.as_numeric(), inputs[0].shape.sparse && kernel.keeps_zeros())
+            }
             _ => Shape::number(Kind::Binary),
         };
         Ok((kernel, shape))

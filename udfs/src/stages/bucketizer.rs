@@ -1,6 +1,6 @@
+use datafusion::arrow::array::Array;
 use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::datatypes::Float64Type;
-use datafusion::arrow::array::Array;
 
 use super::prelude::*;
 use crate::words::java_float;
@@ -39,7 +39,10 @@ impl Definition for Bucketizer {
         check_per_column(&self.splits_array, "splitsArray", &wiring)?;
         for (output, (column, _)) in wiring.inputs.iter().enumerate() {
             let splits = per_column(&self.splits, &self.splits_array, output);
-            ensure!(splits.len() >= 3 && rises(splits), "the splits for column '{column}' must be three or more numbers in rising order");
+            ensure!(
+                splits.len() >= 3 && rises(splits),
+                "the splits for column '{column}' must be three or more numbers in rising order"
+            );
         }
         Ok(wiring.skipping(self.handle_invalid, Skips::Missing))
     }

@@ -55,7 +55,11 @@ impl Definition for ChiSqSelector {
     }
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Selected> {
-        Ok(Selected::by(self.selector_type, self.threshold()?, TestScores::chi_square(summaries[0].get()?, None, &inputs[0])?))
+        Ok(Selected::by(
+            self.selector_type,
+            self.threshold()?,
+            TestScores::chi_square(summaries[0].get()?, None, &inputs[0])?,
+        ))
     }
 
     fn bind(&self, learned: &Selected, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {

@@ -1,5 +1,5 @@
 use super::prelude::*;
-use crate::data::Interner;
+use crate::data::{Interner, Tokens};
 use crate::summary::{Cut, Vocabulary};
 
 parameters! {
@@ -27,6 +27,12 @@ pub struct Learned {
     vocabulary: Vec<String>,
 }
 
+impl CountVectorizer {
+    fn cut(&self) -> Cut {
+        Cut { min_documents: self.min_df, max_documents: self.max_df.unwrap_or(f64::INFINITY), size: self.vocab_size }
+    }
+}
+
 impl Definition for CountVectorizer {
     const NAME: &'static str = "CountVectorizer";
     const SQL: Sql = Sql::Fitted("count_vectorizer");
@@ -36,26 +42,39 @@ impl Definition for CountVectorizer {
 
     fn wiring(&self) -> Result<Wiring> {
         ensure!(self.vocab_size >= 1, "vocabSize must be at least 1");
-        for (parameter, value) in [("minDF", self.min_df), ("maxDF", self.max_df.unwrap_or(0.0)), ("minTF", self.min_tf)] {
-            ensure!((0.0..f64::INFINITY).contains(&value), "{parameter} must be a finite number of 0 or more, but is {value}");
+        for (parameter, value) in
+            [("minDF", self.min_df), ("maxDF", self.max_df.unwrap_or(0.0)), ("minTF", self.min_tf)]
+        {
+            ensure!(
+                (0.0..f64::INFINITY).contains(&value),
+                "{parameter} must be a finite number of 0 or more, but is {value}"
+            );
         }
-        Wiring::one(&self.input_col, Accepts::Tokens, &self.output_col, "counts", Produces::Vector)
+        let keeps_every_count = self.min_tf == 1.0 || self.min_tf == 0.0;
+        let algebra = if keeps_every_count { Algebra::CountsTerms(self.cut()) } else { Algebra::None };
+        Ok(Wiring {
+            algebra,
+            ..Wiring::one(&self.input_col, Accepts::Tokens, &self.output_col, "counts", Produces::Vector)?
+        })
     }
 
     fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {
-        let cut = Cut { min_documents: self.min_df, max_documents: self.max_df.unwrap_or(f64::INFINITY), size: self.vocab_size };
-        Ok(vec![Need::of(Spec::Vocabulary(cut), 0)])
+        Ok(vec![Need::of(Spec::Vocabulary(self.cut()), 0)])
     }
 
     fn learn(&self, _: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let vocabulary: &Vocabulary = summaries[0].get()?;
         let (least, most) = vocabulary.document_bounds();
-        ensure!(least <= most, "minDF ({least} documents) is above maxDF ({most} documents). Lower the one or raise the other.");
+        ensure!(
+            least <= most,
+            "minDF ({least} documents) is above maxDF ({most} documents). Lower the one or raise the other."
+        );
         Ok(Learned { vocabulary: vocabulary.ranked().into_iter().map(str::to_owned).collect() })
     }
 
     fn bind(&self, learned: &Learned, _: usize, _: &[ColumnInfo]) -> Result<(CountTerms, Shape)> {
-        let kernel = CountTerms { vocabulary: learned.vocabulary.iter().collect(), min_count: self.min_tf, binary: self.binary };
+        let kernel =
+            CountTerms { vocabulary: learned.vocabulary.iter().collect(), min_count: self.min_tf, binary: self.binary };
         ensure!(kernel.vocabulary.len() == learned.vocabulary.len(), "a term is listed twice");
         Ok((kernel, Shape::vector(Features::named(learned.vocabulary.iter().map(Feature::numeric)), true)))
     }
@@ -73,12 +92,19 @@ impl Kernel for CountTerms {
 
     fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
         let tokens = inputs[0].tokens()?;
-        let (mut out, mut known) = (SparseBuilder::with_capacity(tokens.rows(), tokens.term_count()), Vec::new());
+        let mut ids = tokens.number_terms(|term| self.vocabulary.find(term));
+        let (mut out, mut start) = (SparseBuilder::with_capacity(tokens.rows(), ids.len()), 0);
         for row in 0..tokens.rows() {
-            known.clear();
-            known.extend(tokens.row(row).filter_map(|term| Some(self.vocabulary.find(term?)? as u32)));
-            let least = if self.min_count >= 1.0 { self.min_count } else { self.min_count * tokens.span(row).len() as f64 };
-            out.push_counted_row(&mut known, |count| (count >= least).then_some(if self.binary { 1.0 } else { count }));
+            let (length, mut end) = (tokens.span(row).len(), start);
+            for at in start..start + length {
+                ids[end] = ids[at];
+                end += usize::from(ids[end] != Tokens::UNNUMBERED);
+            }
+            let least = if self.min_count >= 1.0 { self.min_count } else { self.min_count * length as f64 };
+            out.push_counted_row(&mut ids[start..end], |count| {
+                (count >= least).then_some(if self.binary { 1.0 } else { count })
+            });
+            start += length;
         }
         Ok(Data::Vectors(out.finish(self.vocabulary.len(), tokens.nulls)))
     }

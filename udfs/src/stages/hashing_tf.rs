@@ -31,7 +31,11 @@ impl Definition for HashingTF {
     type Kernel = HashTerms;
 
     fn wiring(&self) -> Result<Wiring> {
-        ensure!((1..=MAX_WIDTH).contains(&self.num_features), "numFeatures must be from 1 to {MAX_WIDTH}, but is {}", self.num_features);
+        ensure!(
+            (1..=MAX_WIDTH).contains(&self.num_features),
+            "numFeatures must be from 1 to {MAX_WIDTH}, but is {}",
+            self.num_features
+        );
         Wiring::one(&self.input_col, Accepts::Terms, &self.output_col, "tf", Produces::Vector)
     }
 
@@ -55,15 +59,19 @@ impl Kernel for HashTerms {
         let offsets = lists.value_offsets();
         let first = offsets[0] as usize;
         let terms = lists.values().slice(first, offsets[lists.len()] as usize - first);
-        let position = |bytes: Option<&[u8]>| (bytes.map_or(SEED, |bytes| murmur3_32_of_slice(bytes, SEED)) as i32).rem_euclid(self.width) as u32;
+        let width = self.width as u32;
+        let position = |hash: Option<u32>| match hash.unwrap_or(SEED) {
+            hash if width.is_power_of_two() => hash & (width - 1),
+            hash => (hash as i32).rem_euclid(self.width) as u32,
+        };
         let mut positions: Vec<u32> = if terms.data_type().is_integer() {
             // Spark hashes a long as eight bytes and every smaller integer as four.
             let length = if terms.data_type().primitive_width() == Some(8) { 8 } else { 4 };
             let numbers = cast(&terms, &DataType::Int64)?;
             let bytes = numbers.as_primitive::<Int64Type>().iter().map(|number| number.map(i64::to_le_bytes));
-            bytes.map(|bytes| position(bytes.as_ref().map(|bytes| &bytes[..length]))).collect()
+            bytes.map(|bytes| position(bytes.map(|bytes| murmur3_32_of_slice(&bytes[..length], SEED)))).collect()
         } else {
-            Texts::from_arrow(&terms)?.iter().map(|term| position(term.map(str::as_bytes))).collect()
+            Texts::from_arrow(&terms)?.terms().map(|term| position(term.map(|term| term.murmur3(SEED)))).collect()
         };
         let mut out = SparseBuilder::with_capacity(lists.len(), positions.len());
         for (row, span) in offsets.windows(2).enumerate() {

@@ -42,17 +42,28 @@ impl HybridFeatureSelector {
     /// The numerical features and the categorical ones, each in rising order.
     fn groups(&self, input: &ColumnInfo) -> Result<(Vec<u32>, Vec<u32>)> {
         let features = input.features()?;
-        let set = |indices: &Option<Vec<usize>>| indices.as_ref().map(|indices| indices.iter().copied().collect::<BTreeSet<_>>());
+        let set = |indices: &Option<Vec<usize>>| {
+            indices.as_ref().map(|indices| indices.iter().copied().collect::<BTreeSet<_>>())
+        };
         let rest = |taken: &BTreeSet<usize>| (0..features.len()).filter(|index| !taken.contains(index)).collect();
         let (numerical, categorical) = (set(&self.numerical_indices), set(&self.categorical_indices));
-        let known = || (0..).zip(features.kinds()).filter(|(_, kind)| **kind != Kind::Numeric).map(|(index, _)| index).collect();
+        let known = || {
+            (0..).zip(features.kinds()).filter(|(_, kind)| **kind != Kind::Numeric).map(|(index, _)| index).collect()
+        };
         let categorical = categorical.unwrap_or_else(|| numerical.as_ref().map_or_else(known, rest));
         let numerical = numerical.unwrap_or_else(|| rest(&categorical));
         if let Some(index) = numerical.iter().chain(&categorical).find(|index| **index >= features.len()) {
-            bail!("index {index} is out of range: column '{}' has {}, counted from 0", input.name, counted(features.len(), "feature"));
+            bail!(
+                "index {index} is out of range: column '{}' has {}, counted from 0",
+                input.name,
+                counted(features.len(), "feature")
+            );
         }
         if let Some(index) = numerical.intersection(&categorical).next() {
-            bail!("feature '{}' (index {index}) is in both numericalIndices and categoricalIndices", features.name(*index));
+            bail!(
+                "feature '{}' (index {index}) is in both numericalIndices and categoricalIndices",
+                features.name(*index)
+            );
         }
         let narrow = |indices: BTreeSet<usize>| indices.into_iter().map(|index| index as u32).collect();
         Ok((narrow(numerical), narrow(categorical)))
@@ -62,7 +73,8 @@ impl HybridFeatureSelector {
 impl Definition for HybridFeatureSelector {
     const NAME: &'static str = "HybridFeatureSelector";
     const SQL: Sql = Sql::Fitted("hybrid_feature_selector");
-    const EXAMPLE: &'static str = "- HybridFeatureSelector: {inputCol: features, outputCol: out, categoricalIndices: [0, 1]}";
+    const EXAMPLE: &'static str =
+        "- HybridFeatureSelector: {inputCol: features, outputCol: out, categoricalIndices: [0, 1]}";
     type Learned = Selected;
     type Kernel = Affine;
 
@@ -72,12 +84,14 @@ impl Definition for HybridFeatureSelector {
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {
-        let features = inputs[0].width().map(|_| self.groups(&inputs[0])).transpose()?.map(|(_, categorical)| categorical);
+        let features =
+            inputs[0].width().map(|_| self.groups(&inputs[0])).transpose()?.map(|(_, categorical)| categorical);
         Ok(vec![Need::labelled(Spec::ClassMoments), Need::labelled(Spec::Contingency { features })])
     }
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Selected> {
-        let ((numerical, categorical), (numerical_rule, categorical_threshold)) = (self.groups(&inputs[0])?, self.thresholds()?);
+        let ((numerical, categorical), (numerical_rule, categorical_threshold)) =
+            (self.groups(&inputs[0])?, self.thresholds()?);
         let anova = TestScores::anova(summaries[0].get()?, Some(numerical.clone()), &inputs[0])?;
         let chi_square = TestScores::chi_square(summaries[1].get()?, Some(categorical), &inputs[0])?;
         let mut kept = numerical_rule.map_or(numerical, |(mode, threshold)| mode.choose(threshold, &anova));

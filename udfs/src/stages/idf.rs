@@ -28,7 +28,8 @@ impl Definition for IDF {
     type Kernel = Affine;
 
     fn wiring(&self) -> Result<Wiring> {
-        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "tfidf", Produces::Alike)?.affine(Algebra::Scales))
+        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "tfidf", Produces::Alike)?
+            .affine(Algebra::Scales))
     }
 
     fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {

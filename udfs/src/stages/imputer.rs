@@ -75,11 +75,15 @@ impl Definition for Imputer {
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let surrogate = |(summary, input): (&Arc<Summary>, &ColumnInfo)| {
             let surrogate = match self.strategy {
-                Strategy::Mean => Some(summary.get::<Numbers>()?).filter(|numbers| numbers.count > 0).map(Numbers::mean),
+                Strategy::Mean => {
+                    Some(summary.get::<Numbers>()?).filter(|numbers| numbers.count > 0).map(Numbers::mean)
+                }
                 Strategy::Median => summary.get::<Quantiles>()?.quantile(0, 0.5),
                 Strategy::Mode => summary.get::<Quantiles>()?.mode(0),
             };
-            surrogate.ok_or_else(|| error!("column '{}' has no value to learn from: all are missing. Leave it out.", input.name))
+            surrogate.ok_or_else(|| {
+                error!("column '{}' has no value to learn from: all are missing. Leave it out.", input.name)
+            })
         };
         Ok(Learned { surrogates: summaries.iter().zip(inputs).map(surrogate).collect::<Result<_>>()? })
     }
@@ -87,7 +91,8 @@ impl Definition for Imputer {
     fn bind(&self, learned: &Learned, output: usize, inputs: &[ColumnInfo]) -> Result<(Fill, Shape)> {
         let data_type = &inputs[0].shape.data_type;
         let to_double = self.output_double || !data_type.is_numeric();
-        let kernel = Fill { missing: self.missing_value.0, surrogate: *for_output(&learned.surrogates, output)?, to_double };
+        let kernel =
+            Fill { missing: self.missing_value.0, surrogate: *for_output(&learned.surrogates, output)?, to_double };
         Ok((kernel, Shape::plain(if to_double { DataType::Float64 } else { data_type.clone() })))
     }
 }

@@ -50,7 +50,8 @@ impl Kernel for Lookup {
             let label = self.labels.get(index as usize).filter(|_| index > -1.0);
             label.ok_or_else(|| error!("column '{column}' holds the index {index}, but there are only {count} labels"))
         };
-        let labels: Result<StringArray> = inputs[0].numbers()?.iter().map(|index| index.map(label).transpose()).collect();
+        let labels: Result<StringArray> =
+            inputs[0].numbers()?.iter().map(|index| index.map(label).transpose()).collect();
         Ok(Data::array(labels?))
     }
 }

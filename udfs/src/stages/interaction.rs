@@ -30,7 +30,9 @@ impl Factor {
         let (mut starts, mut names) = (vec![0], Vec::new());
         for Feature { name, kind } in input.as_part()?.iter() {
             match kind {
-                Kind::Categorical(labels) if !labels.is_empty() => names.extend(labels.iter().map(|label| format!("{name}_{label}"))),
+                Kind::Categorical(labels) if !labels.is_empty() => {
+                    names.extend(labels.iter().map(|label| format!("{name}_{label}")))
+                }
                 _ => names.push(name),
             }
             starts.push(names.len());
@@ -65,16 +67,23 @@ impl Definition for Interaction {
     type Kernel = Multiply;
 
     fn wiring(&self) -> Result<Wiring> {
-        ensure!(self.input_cols.as_ref().is_none_or(|inputs| !inputs.is_empty()), "inputCols is empty. Name at least one column.");
+        ensure!(
+            self.input_cols.as_ref().is_none_or(|inputs| !inputs.is_empty()),
+            "inputCols is empty. Name at least one column."
+        );
         Wiring::joining(&self.input_cols, &self.output_col, Produces::Vector)
     }
 
     fn bind(&self, (): &(), _: usize, inputs: &[ColumnInfo]) -> Result<(Multiply, Shape)> {
-        let (factors, names): (Vec<Factor>, Vec<Vec<String>>) = inputs.iter().map(Factor::of).process_results(|all| all.unzip())?;
+        let (factors, names): (Vec<Factor>, Vec<Vec<String>>) =
+            inputs.iter().map(Factor::of).process_results(|all| all.unzip())?;
         let columns = inputs.iter().map(ColumnInfo::display_name).join(":");
-        check_size(factors.iter().map(Factor::width).try_fold(1, usize::checked_mul)).map_err(|error| error.within(columns))?;
-        let products = names.iter().multi_cartesian_product().map(|names| Feature::numeric(names.into_iter().join(":")));
-        let sparse = inputs.iter().any(|input| input.shape.sparse) || factors.iter().any(|factor| factor.categorical().next().is_some());
+        check_size(factors.iter().map(Factor::width).try_fold(1, usize::checked_mul))
+            .map_err(|error| error.within(columns))?;
+        let products =
+            names.iter().multi_cartesian_product().map(|names| Feature::numeric(names.into_iter().join(":")));
+        let sparse = inputs.iter().any(|input| input.shape.sparse)
+            || factors.iter().any(|factor| factor.categorical().next().is_some());
         Ok((Multiply { factors, sparse }, Shape::vector(Features::named(products), sparse)))
     }
 }
@@ -90,9 +99,14 @@ impl Kernel for Multiply {
 
     fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
         let nulls = inputs.iter().fold(None, |nulls, input| NullBuffer::union(nulls.as_ref(), input.nulls().as_ref()));
-        let readers: Vec<_> = inputs.iter().map(|input| input.vectors().map(|vectors| vectors.reader())).try_collect()?;
+        let readers: Vec<_> =
+            inputs.iter().map(|input| input.vectors().map(|vectors| vectors.reader())).try_collect()?;
         // A categorical zero is a category too, so sparse rows cannot leave it out.
-        let zeros = self.factors.iter().map(|factor| factor.categorical().map(|feature| (feature, 0.0)).collect_vec()).collect_vec();
+        let zeros = self
+            .factors
+            .iter()
+            .map(|factor| factor.categorical().map(|feature| (feature, 0.0)).collect_vec())
+            .collect_vec();
         let mut out = SparseBuilder::with_capacity(batch.rows, batch.rows);
         let (mut products, mut spread, mut next) = (Vec::new(), Vec::new(), Vec::new());
         for row in 0..batch.rows {
@@ -102,7 +116,10 @@ impl Kernel for Multiply {
                     break;
                 }
                 spread.clear();
-                let entries = readers[at].row(row).entries().merge_by(zeros[at].iter().copied(), |stored, zero| stored.0 <= zero.0);
+                let entries = readers[at]
+                    .row(row)
+                    .entries()
+                    .merge_by(zeros[at].iter().copied(), |stored, zero| stored.0 <= zero.0);
                 for (feature, value) in entries.dedup_by(|a, b| a.0 == b.0) {
                     let (start, size) = (factor.starts[feature], factor.starts[feature + 1] - factor.starts[feature]);
                     if size > 1 {
@@ -117,10 +134,15 @@ impl Kernel for Multiply {
                     }
                 }
                 let pairs = products.drain(..).cartesian_product(&spread);
-                next.extend(pairs.map(|((index, product), (inner, value))| (index * factor.width() + inner, product * value)));
+                next.extend(
+                    pairs.map(|((index, product), (inner, value))| (index * factor.width() + inner, product * value)),
+                );
                 std::mem::swap(&mut products, &mut next);
             }
-            products.drain(..).filter(|(_, product)| *product != 0.0).for_each(|(index, product)| out.push(index, product));
+            products
+                .drain(..)
+                .filter(|(_, product)| *product != 0.0)
+                .for_each(|(index, product)| out.push(index, product));
             out.end_row();
         }
         let vectors = out.finish(self.factors.iter().map(Factor::width).product(), nulls);

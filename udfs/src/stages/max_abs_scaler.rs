@@ -45,7 +45,10 @@ impl Definition for MaxAbsScaler {
     }
 
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
-        rescaled(Affine::new(inputs[0].features()?.len(), Weights::Scale(learned.divisors().map(f64::recip).collect())), &inputs[0])
+        rescaled(
+            Affine::new(inputs[0].features()?.len(), Weights::Scale(learned.divisors().map(f64::recip).collect())),
+            &inputs[0],
+        )
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {

@@ -47,19 +47,25 @@ impl Definition for MinMaxScaler {
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let moments: &Moments = summaries[0].get()?;
         moments.refuse_infinity(&inputs[0])?;
-        let bound = |end: fn(&Running) -> f64| moments.each(|feature| if feature.has_range() { end(feature) } else { 0.0 });
+        let bound =
+            |end: fn(&Running) -> f64| moments.each(|feature| if feature.has_range() { end(feature) } else { 0.0 });
         Ok(Learned { min: bound(|feature| feature.min), max: bound(|feature| feature.max) })
     }
 
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
         let target = self.max - self.min;
-        let (scale, offset) = learned.spans().map(|span| if span == 0.0 { (0.0, self.min + target / 2.0) } else { (target / span, self.min) }).unzip();
+        let (scale, offset) = learned
+            .spans()
+            .map(|span| if span == 0.0 { (0.0, self.min + target / 2.0) } else { (target / span, self.min) })
+            .unzip();
         let kernel = Affine::new(inputs[0].features()?.len(), Weights::Scale(scale));
         rescaled(kernel.centred(Some(learned.min.clone())).shifted(offset), &inputs[0])
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {
         let (width, scale) = (learned.min.len(), learned.spans().map(|span| span / (self.max - self.min)).collect());
-        Some(Affine::new(width, Weights::Scale(scale)).centred(Some(vec![self.min; width])).shifted(learned.min.clone()))
+        Some(
+            Affine::new(width, Weights::Scale(scale)).centred(Some(vec![self.min; width])).shifted(learned.min.clone()),
+        )
     }
 }

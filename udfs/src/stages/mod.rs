@@ -15,7 +15,7 @@ macro_rules! stages {
             pub use super::imputer::Strategy;
             pub use super::string_indexer::OrderType;
             pub use super::univariate_feature_selector::ValueType;
-            pub use crate::stage::HandleInvalid;
+            pub use crate::stage::{HandleInvalid, Parameter};
             pub use crate::stats::Mode;
         }
 

@@ -52,12 +52,16 @@ fn size_from(numbers: &Numbers, column: &str) -> Result<usize> {
 impl Definition for OneHotEncoder {
     const NAME: &'static str = "OneHotEncoder";
     const SQL: Sql = Sql::Fitted("one_hot_encoder");
-    const EXAMPLE: &'static str = "- StringIndexer: {inputCol: carrier, outputCol: index}\n- OneHotEncoder: {inputCol: index, outputCol: out}";
+    const EXAMPLE: &'static str =
+        "- StringIndexer: {inputCol: carrier, outputCol: index}\n- OneHotEncoder: {inputCol: index, outputCol: out}";
     type Learned = Learned;
     type Kernel = OneHot;
 
     fn wiring(&self) -> Result<Wiring> {
-        ensure!(self.handle_invalid != HandleInvalid::Skip, "handleInvalid must be error or keep. To skip rows, set it on the StringIndexer.");
+        ensure!(
+            self.handle_invalid != HandleInvalid::Skip,
+            "handleInvalid must be error or keep. To skip rows, set it on the StringIndexer."
+        );
         let (inputs, outputs) = ((&self.input_col, &self.input_cols), (&self.output_col, &self.output_cols));
         Wiring::each(inputs, Accepts::Number, outputs, "onehot", Produces::Vector)
     }
@@ -69,7 +73,8 @@ impl Definition for OneHotEncoder {
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let mut summaries = summaries.iter();
-        let mut scanned = |input: &ColumnInfo| size_from(for_output(summaries.next().as_slice(), 0)?.get()?, input.display_name());
+        let mut scanned =
+            |input: &ColumnInfo| size_from(for_output(summaries.next().as_slice(), 0)?.get()?, input.display_name());
         let sizes = inputs.iter().map(|input| known_size(input).map_or_else(|| scanned(input), Ok));
         Ok(Learned { sizes: sizes.collect::<Result<_>>()? })
     }

@@ -53,9 +53,11 @@ impl PCA {
             thousands(MAX_COVARIANCE_WIDTH)
         );
         match self.k {
-            Some(k) if k > width => {
-                Err(error!("k is {k}, but column '{column}' has only {}. Choose at most {width}.", counted(width, "feature")).mentioning("k"))
-            }
+            Some(k) if k > width => Err(error!(
+                "k is {k}, but column '{column}' has only {}. Choose at most {width}.",
+                counted(width, "feature")
+            )
+            .mentioning("k")),
             _ => Ok(()),
         }
     }
@@ -63,7 +65,15 @@ impl PCA {
     /// The factor from a whitened score to a plain one. A component that is only rounding noise gets 0.
     fn spreads(&self, learned: &Learned) -> Vec<f64> {
         let noise = learned.eigenvalues[0] * f64::EPSILON * learned.eigenvalues.len() as f64;
-        let spread = |value: &f64| if !self.whiten { 1.0 } else if *value > noise { value.sqrt() } else { 0.0 };
+        let spread = |value: &f64| {
+            if !self.whiten {
+                1.0
+            } else if *value > noise {
+                value.sqrt()
+            } else {
+                0.0
+            }
+        };
         learned.eigenvalues[..learned.components.len()].iter().map(spread).collect()
     }
 }
@@ -76,13 +86,15 @@ impl Definition for PCA {
     type Kernel = Affine;
 
     fn wiring(&self) -> Result<Wiring> {
-        let choices = usize::from(self.k.is_some()) + usize::from(self.variance_threshold.is_some()) + usize::from(self.elbow);
+        let choices =
+            usize::from(self.k.is_some()) + usize::from(self.variance_threshold.is_some()) + usize::from(self.elbow);
         ensure!(choices <= 1, "give only one of k, varianceThreshold and elbow");
         ensure!(self.k != Some(0), "k must be at least 1");
         if let Some(share) = self.variance_threshold.filter(|share| !(*share > 0.0 && *share <= 1.0)) {
             bail!("varianceThreshold is a share above 0 and at most 1, such as 0.7, but is {share}");
         }
-        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "pca", Produces::Vector)?.affine(Algebra::Projects))
+        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "pca", Produces::Vector)?
+            .affine(Algebra::Projects))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {
@@ -93,10 +105,17 @@ impl Definition for PCA {
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let (moments, column): (&Moments, _) = (summaries[0].get()?, inputs[0].display_name());
         self.check_width(&inputs[0])?;
-        ensure!(moments.count >= 2, "at least 2 rows are needed to find components, but there is {}", counted(moments.count, "row"));
+        ensure!(
+            moments.count >= 2,
+            "at least 2 rows are needed to find components, but there is {}",
+            counted(moments.count, "row")
+        );
         moments.refuse_non_finite(&inputs[0])?;
         let spectrum = moments.spectrum()?;
-        ensure!(spectrum.values[0] > 0.0, "every feature of column '{column}' is constant, so there is no variance to explain");
+        ensure!(
+            spectrum.values[0] > 0.0,
+            "every feature of column '{column}' is constant, so there is no variance to explain"
+        );
         let variance = Variance::new(&spectrum.values, 0);
         let kept = match (self.k, self.variance_threshold) {
             (Some(k), _) => k,
@@ -114,11 +133,16 @@ impl Definition for PCA {
 
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
         let (width, outputs) = (inputs[0].features()?.len(), learned.components.len());
-        let mut lists = [&learned.mean, &learned.variances, &learned.eigenvalues].into_iter().chain(&learned.components);
-        let fits = (1..=width).contains(&outputs) && self.k.is_none_or(|k| k == outputs) && lists.all(|list| list.len() == width);
+        let mut lists =
+            [&learned.mean, &learned.variances, &learned.eigenvalues].into_iter().chain(&learned.components);
+        let fits = (1..=width).contains(&outputs)
+            && self.k.is_none_or(|k| k == outputs)
+            && lists.all(|list| list.len() == width);
         ensure!(fits, "its components do not fit its parameters and its {width} features");
         let factors: Vec<f64> = self.spreads(learned).into_iter().map(reciprocal).collect();
-        let row = |feature: usize| learned.components.iter().zip(&factors).map(move |(component, factor)| component[feature] * factor);
+        let row = |feature: usize| {
+            learned.components.iter().zip(&factors).map(move |(component, factor)| component[feature] * factor)
+        };
         let kernel = Affine::new(width, Weights::Matrix { outputs, values: (0..width).flat_map(row).collect() });
         let features = Features::named((1..=outputs).map(|rank| Feature::numeric(format!("PCA_{rank}"))));
         Ok((kernel.centred(self.with_mean.then(|| learned.mean.clone())), Shape::vector(features, false)))
@@ -127,11 +151,16 @@ impl Definition for PCA {
     /// The nearest point to the original that the kept components can reach.
     fn invert(&self, learned: &Learned) -> Option<Affine> {
         let scaled = || learned.components.iter().zip(self.spreads(learned));
-        let values = scaled().flat_map(|(component, spread)| component.iter().map(move |loading| loading * spread)).collect();
+        let values =
+            scaled().flat_map(|(component, spread)| component.iter().map(move |loading| loading * spread)).collect();
         let score_of_mean = |(component, spread): (&Vec<f64>, f64)| {
             component.iter().zip(&learned.mean).map(|(loading, mean)| loading * mean).sum::<f64>() * reciprocal(spread)
         };
         let inverse = Affine::new(learned.components.len(), Weights::Matrix { outputs: learned.mean.len(), values });
-        Some(inverse.centred((!self.with_mean).then(|| scaled().map(score_of_mean).collect())).shifted(learned.mean.clone()))
+        Some(
+            inverse
+                .centred((!self.with_mean).then(|| scaled().map(score_of_mean).collect()))
+                .shifted(learned.mean.clone()),
+        )
     }
 }

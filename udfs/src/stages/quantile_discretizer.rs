@@ -44,21 +44,29 @@ impl Definition for QuantileDiscretizer {
         check_per_column(&self.num_buckets_array, "numBucketsArray", &wiring)?;
         check_relative_error(self.relative_error)?;
         for buckets in self.num_buckets_array.iter().flatten().chain([&self.num_buckets]) {
-            ensure!((2..=MAX_BUCKETS).contains(buckets), "numBuckets must be from 2 to {MAX_BUCKETS}, but is {buckets}");
+            ensure!(
+                (2..=MAX_BUCKETS).contains(buckets),
+                "numBuckets must be from 2 to {MAX_BUCKETS}, but is {buckets}"
+            );
         }
         Ok(wiring.skipping(self.handle_invalid, Skips::Missing))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {
-        Ok((0..inputs.len()).map(|input| Need::of(Spec::Quantiles { error: self.relative_error, ignore: None }, input)).collect())
+        Ok((0..inputs.len())
+            .map(|input| Need::of(Spec::Quantiles { error: self.relative_error, ignore: None }, input))
+            .collect())
     }
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let mut learned = Learned::default();
         for (output, summary) in summaries.iter().enumerate() {
-            let (quantiles, buckets): (&Quantiles, _) = (summary.get()?, *per_column(&self.num_buckets, &self.num_buckets_array, output));
-            let inner: Option<Vec<f64>> = (1..buckets).map(|bucket| quantiles.quantile(0, bucket as f64 / buckets as f64)).collect();
-            let inner = inner.ok_or_else(|| error!("column '{}' has no values to take quantiles of", inputs[output].name))?;
+            let (quantiles, buckets): (&Quantiles, _) =
+                (summary.get()?, *per_column(&self.num_buckets, &self.num_buckets_array, output));
+            let inner: Option<Vec<f64>> =
+                (1..buckets).map(|bucket| quantiles.quantile(0, bucket as f64 / buckets as f64)).collect();
+            let inner =
+                inner.ok_or_else(|| error!("column '{}' has no values to take quantiles of", inputs[output].name))?;
             let mut splits = [vec![f64::NEG_INFINITY], inner, vec![f64::INFINITY]].concat();
             splits.dedup();
             learned.splits.push(splits.into_iter().map(Real).collect());

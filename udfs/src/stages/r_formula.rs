@@ -37,10 +37,21 @@ impl RFormula {
             if !index && existing.column_type().is_number() {
                 return Ok(None);
             }
-            ensure!(existing.name == target.name, "the label column '{}' already exists. Set labelCol to another name.", existing.name);
+            ensure!(
+                existing.name == target.name,
+                "the label column '{}' already exists. Set labelCol to another name.",
+                existing.name
+            );
         }
         let handle_invalid = if index { self.handle_invalid } else { HandleInvalid::Keep };
-        Ok(Some(Label::new().input_col(&target.name).output_col(&self.label_col).index(index).handle_invalid(handle_invalid).into()))
+        Ok(Some(
+            Label::new()
+                .input_col(&target.name)
+                .output_col(&self.label_col)
+                .index(index)
+                .handle_invalid(handle_invalid)
+                .into(),
+        ))
     }
 }
 
@@ -63,16 +74,19 @@ impl Definition for RFormula {
         };
         let target = formula.label.as_deref().map(find).transpose()?;
         let is_feature = |column: &&ColumnInfo| {
-            !matches!(column.column_type(), ColumnType::Tokens | ColumnType::Other) && target.is_none_or(|target| target.name != column.name)
+            !matches!(column.column_type(), ColumnType::Tokens | ColumnType::Other)
+                && target.is_none_or(|target| target.name != column.name)
         };
         let dot = columns.iter().filter(is_feature).map(|column| column.name.clone()).collect_vec();
         let terms = formula.resolve(|name| Ok(find(name)?.name.clone()), &dot)?;
 
         let is_text = |name: &str| find(name).is_ok_and(|column| column.column_type() == ColumnType::Text);
         let as_number = |name: &String| if is_text(name) { working_name("index", name) } else { name.clone() };
-        let indexer = StringIndexer::new().handle_invalid(self.handle_invalid).string_order_type(self.string_indexer_order_type);
+        let indexer =
+            StringIndexer::new().handle_invalid(self.handle_invalid).string_order_type(self.string_indexer_order_type);
         let indexers = terms.iter().flatten().unique().filter(|name| is_text(name));
-        let mut stages: Vec<Stage> = indexers.map(|name| indexer.clone().input_col(name).output_col(as_number(name)).into()).collect();
+        let mut stages: Vec<Stage> =
+            indexers.map(|name| indexer.clone().input_col(name).output_col(as_number(name)).into()).collect();
 
         // Without an intercept, the first text column keeps its reference level.
         let mut keeps_reference = !formula.has_intercept();
@@ -81,18 +95,35 @@ impl Definition for RFormula {
             match &term[..] {
                 [name] if is_text(name) => {
                     let (encoded, drop_last) = (working_name("onehot", name), !std::mem::take(&mut keeps_reference));
-                    stages.push(OneHotEncoder::new().input_col(as_number(name)).output_col(&encoded).drop_last(drop_last).into());
+                    stages.push(
+                        OneHotEncoder::new()
+                            .input_col(as_number(name))
+                            .output_col(&encoded)
+                            .drop_last(drop_last)
+                            .into(),
+                    );
                     parts.push(encoded);
                 }
                 [name] => parts.push(name.clone()),
                 names => {
                     let crossed = working_name(&format!("term{position}"), "");
-                    stages.push(Interaction::new().input_cols(names.iter().map(as_number).collect_vec()).output_col(&crossed).into());
+                    stages.push(
+                        Interaction::new()
+                            .input_cols(names.iter().map(as_number).collect_vec())
+                            .output_col(&crossed)
+                            .into(),
+                    );
                     parts.push(crossed);
                 }
             }
         }
-        stages.push(VectorAssembler::new().input_cols(parts).output_col(&self.features_col).handle_invalid(self.handle_invalid).into());
+        stages.push(
+            VectorAssembler::new()
+                .input_cols(parts)
+                .output_col(&self.features_col)
+                .handle_invalid(self.handle_invalid)
+                .into(),
+        );
         if let Some(target) = target {
             stages.extend(self.label_stage(target, columns)?);
         }

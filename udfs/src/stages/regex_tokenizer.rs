@@ -3,8 +3,7 @@ use std::sync::OnceLock;
 
 use super::java_regex::JavaRegex;
 use super::prelude::*;
-use super::tokenizer::lower_case;
-use crate::data::TokensBuilder;
+use crate::data::{TokensBuilder, lower_case};
 
 parameters! {
     /// Splits text by a regular expression in Java's syntax.
@@ -26,8 +25,13 @@ parameters! {
 
 impl Definition for RegexTokenizer {
     const NAME: &'static str = "RegexTokenizer";
-    const SQL: Sql = Sql::Plain { name: "regex_tokenize", parameters: &["pattern", "gaps", "minTokenLength", "toLowercase"], gives: Gives::Tokens };
-    const EXAMPLE: &'static str = r"- RegexTokenizer: {inputCol: note, outputCol: out, pattern: '\W+', minTokenLength: 3}";
+    const SQL: Sql = Sql::Plain {
+        name: "regex_tokenize",
+        parameters: &["pattern", "gaps", "minTokenLength", "toLowercase"],
+        gives: Gives::Tokens,
+    };
+    const EXAMPLE: &'static str =
+        r"- RegexTokenizer: {inputCol: note, outputCol: out, pattern: '\W+', minTokenLength: 3}";
     type Learned = ();
     type Kernel = SplitByPattern;
 
@@ -75,10 +79,18 @@ impl Kernel for SplitByPattern {
         for text in texts.iter() {
             if let Some(text) = text {
                 let text = if *to_lowercase { lower_case(text, &mut buffer) } else { text };
-                if *gaps { split(regex, text, &mut pieces)? } else { regex.each_match(text, |token| pieces.push(token))? }
+                if *gaps {
+                    split(regex, text, &mut pieces)?
+                } else {
+                    regex.each_match(text, |token| pieces.push(token))?
+                }
                 // Java measures length in UTF-16 code units.
                 let is_long_enough = |token: &&str| token.encode_utf16().take(*shortest).count() == *shortest;
-                pieces.drain(..).map(|piece| &text[piece]).filter(is_long_enough).for_each(|token| out.push(Some(token)));
+                pieces
+                    .drain(..)
+                    .map(|piece| &text[piece])
+                    .filter(is_long_enough)
+                    .for_each(|token| out.push(Some(token)));
             }
             out.end_row();
         }

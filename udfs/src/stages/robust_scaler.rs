@@ -49,7 +49,8 @@ impl Definition for RobustScaler {
         let (quantiles, features): (&Quantiles, _) = (summaries[0].get()?, inputs[0].features()?);
         let mut learned = Learned::default();
         for at in 0..features.len() {
-            let [lower, median, upper] = [self.lower, 0.5, self.upper].map(|share| quantiles.quantile(at, share).unwrap_or(f64::NAN));
+            let [lower, median, upper] =
+                [self.lower, 0.5, self.upper].map(|share| quantiles.quantile(at, share).unwrap_or(f64::NAN));
             ensure!(
                 (upper - lower).is_finite() && median.is_finite(),
                 "feature '{}' of column '{}' has no finite quantiles. Leave it out, or fill it with an Imputer.",
@@ -64,13 +65,23 @@ impl Definition for RobustScaler {
 
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
         let width = inputs[0].features()?.len();
-        ensure!(learned.median.len() == width && learned.range.len() == width, "its medians and ranges do not fit its {width} features");
-        let weights = if self.with_scaling { Weights::Scale(learned.range.iter().copied().map(reciprocal).collect()) } else { Weights::One };
+        ensure!(
+            learned.median.len() == width && learned.range.len() == width,
+            "its medians and ranges do not fit its {width} features"
+        );
+        let weights = if self.with_scaling {
+            Weights::Scale(learned.range.iter().copied().map(reciprocal).collect())
+        } else {
+            Weights::One
+        };
         rescaled(Affine::new(width, weights).centred(self.with_centering.then(|| learned.median.clone())), &inputs[0])
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {
-        let inverse = Affine::new(learned.range.len(), if self.with_scaling { Weights::Scale(learned.range.clone()) } else { Weights::One });
+        let inverse = Affine::new(
+            learned.range.len(),
+            if self.with_scaling { Weights::Scale(learned.range.clone()) } else { Weights::One },
+        );
         Some(if self.with_centering { inverse.shifted(learned.median.clone()) } else { inverse })
     }
 }

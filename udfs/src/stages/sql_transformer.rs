@@ -12,7 +12,8 @@ parameters! {
 impl Definition for SQLTransformer {
     const NAME: &'static str = "SQLTransformer";
     const SQL: Sql = Sql::None;
-    const EXAMPLE: &'static str = "- SQLTransformer: {statement: 'SELECT *, distance * 2 AS out FROM __THIS__ WHERE distance > 300'}";
+    const EXAMPLE: &'static str =
+        "- SQLTransformer: {statement: 'SELECT *, distance * 2 AS out FROM __THIS__ WHERE distance > 300'}";
     type Learned = ();
     type Kernel = NoKernel;
 

@@ -41,20 +41,34 @@ impl Definition for StandardScaler {
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
         let moments: &Moments = summaries[0].get()?;
         moments.refuse_infinity(&inputs[0])?;
-        Ok(Learned { mean: moments.each(|feature| feature.mean()), std: moments.each(|feature| feature.variance().sqrt()) })
+        Ok(Learned {
+            mean: moments.each(|feature| feature.mean()),
+            std: moments.each(|feature| feature.variance().sqrt()),
+        })
     }
 
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(Affine, Shape)> {
         let width = inputs[0].features()?.len();
-        ensure!(learned.mean.len() == width && learned.std.len() == width, "its means and deviations do not fit its {width} features");
-        let weights = if self.with_std { Weights::Scale(learned.std.iter().copied().map(reciprocal).collect()) } else { Weights::One };
+        ensure!(
+            learned.mean.len() == width && learned.std.len() == width,
+            "its means and deviations do not fit its {width} features"
+        );
+        let weights = if self.with_std {
+            Weights::Scale(learned.std.iter().copied().map(reciprocal).collect())
+        } else {
+            Weights::One
+        };
         rescaled(Affine::new(width, weights).centred(self.with_mean.then(|| learned.mean.clone())), &inputs[0])
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {
-        let inverse = Affine::new(learned.std.len(), if self.with_std { Weights::Scale(learned.std.clone()) } else { Weights::One });
+        let inverse = Affine::new(
+            learned.std.len(),
+            if self.with_std { Weights::Scale(learned.std.clone()) } else { Weights::One },
+        );
         // Scaling turned a constant into 0, so its value has to be put back.
-        let restored = |(mean, std): (&f64, &f64)| if self.with_mean || (self.with_std && *std == 0.0) { *mean } else { 0.0 };
+        let restored =
+            |(mean, std): (&f64, &f64)| if self.with_mean || (self.with_std && *std == 0.0) { *mean } else { 0.0 };
         let offset: Vec<f64> = learned.mean.iter().zip(&learned.std).map(restored).collect();
         Some(if offset.iter().all(|offset| *offset == 0.0) { inverse } else { inverse.shifted(offset) })
     }

@@ -1,6 +1,5 @@
 use super::prelude::*;
-use super::tokenizer::lower_case;
-use crate::data::{Interner, TokensBuilder};
+use crate::data::{Interner, TokensBuilder, lower_case};
 
 /// The words of Spark's default list, which comes from the Snowball project.
 const ENGLISH: &str = "\
@@ -37,7 +36,11 @@ parameters! {
 
 impl Definition for StopWordsRemover {
     const NAME: &'static str = "StopWordsRemover";
-    const SQL: Sql = Sql::Plain { name: "remove_stop_words", parameters: &["stopWords", "caseSensitive", "locale"], gives: Gives::Tokens };
+    const SQL: Sql = Sql::Plain {
+        name: "remove_stop_words",
+        parameters: &["stopWords", "caseSensitive", "locale"],
+        gives: Gives::Tokens,
+    };
     const EXAMPLE: &'static str = "- StopWordsRemover: {inputCol: words, outputCol: out}";
     type Learned = ();
     type Kernel = RemoveWords;

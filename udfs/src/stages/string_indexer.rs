@@ -74,7 +74,8 @@ impl Definition for StringIndexer {
 
     fn wiring(&self) -> Result<Wiring> {
         let (inputs, outputs) = ((&self.input_col, &self.input_cols), (&self.output_col, &self.output_cols));
-        Ok(Wiring::each(inputs, Accepts::Category, outputs, "index", Produces::Category)?.skipping(self.handle_invalid, Skips::Missing))
+        Ok(Wiring::each(inputs, Accepts::Category, outputs, "index", Produces::Category)?
+            .skipping(self.handle_invalid, Skips::Missing))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {
@@ -82,7 +83,8 @@ impl Definition for StringIndexer {
     }
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned> {
-        let labels = summaries.iter().zip(inputs).map(|(counts, input)| self.string_order_type.labels(counts.get()?, input));
+        let labels =
+            summaries.iter().zip(inputs).map(|(counts, input)| self.string_order_type.labels(counts.get()?, input));
         Ok(Learned { labels: labels.try_collect()? })
     }
 
@@ -113,7 +115,7 @@ impl Index {
     fn index_of(&self, text: &str, is_number: bool) -> f64 {
         let respelt = || {
             let number: f64 = text.parse().ok().filter(|number: &f64| is_number && number.fract() == 0.0)?;
-            self.labels.find(&format!("{number}")).or_else(|| self.labels.find(&crate::words::java_float(number)))
+            self.labels.find(&*format!("{number}")).or_else(|| self.labels.find(&*crate::words::java_float(number)))
         };
         self.labels.find(text).or_else(respelt).map_or(self.unseen(), |index| index as f64)
     }
@@ -145,7 +147,10 @@ impl Kernel for Index {
             let is_seen = BooleanBuffer::collect_bool(indices.len(), |row| values[row] != unseen);
             batch.handle(self.handle_invalid, &is_seen, (column, Cause::Unseen), |row| {
                 let category = quoted(texts.get(row).unwrap_or_default());
-                error!("column '{}' holds {category}, a category that was not there when fitting. {ADVICE}", column.name())
+                error!(
+                    "column '{}' holds {category}, a category that was not there when fitting. {ADVICE}",
+                    column.name()
+                )
             })?;
         }
         Ok(Data::array(indices))

@@ -42,7 +42,9 @@ impl UnivariateFeatureSelector {
             (Some(Categorical), Some(Categorical)) => Ok(Test::ChiSquare),
             (Some(Continuous), Some(Categorical)) => Ok(Test::Anova),
             (Some(Continuous), Some(Continuous)) => Ok(Test::FRegression),
-            (Some(Categorical), Some(Continuous)) => bail!("featureType categorical needs labelType categorical. Bucket the label first."),
+            (Some(Categorical), Some(Continuous)) => {
+                bail!("featureType categorical needs labelType categorical. Bucket the label first.")
+            }
             _ => bail!("featureType and labelType must both be given, each as categorical or continuous"),
         }
     }

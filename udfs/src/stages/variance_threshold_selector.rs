@@ -17,7 +17,8 @@ parameters! {
 impl Definition for VarianceThresholdSelector {
     const NAME: &'static str = "VarianceThresholdSelector";
     const SQL: Sql = Sql::Fitted("variance_threshold_selector");
-    const EXAMPLE: &'static str = "- VarianceThresholdSelector: {featuresCol: features, outputCol: out, varianceThreshold: 1}";
+    const EXAMPLE: &'static str =
+        "- VarianceThresholdSelector: {featuresCol: features, outputCol: out, varianceThreshold: 1}";
     type Learned = Selected;
     type Kernel = Affine;
 
@@ -33,8 +34,18 @@ impl Definition for VarianceThresholdSelector {
 
     fn learn(&self, _: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Selected> {
         let statistic = summaries[0].get::<Moments>()?.each(|feature| feature.variance());
-        let kept = (0..).zip(&statistic).filter(|(_, variance)| **variance > self.variance_threshold).map(|(at, _)| at).collect();
-        let scores = TestScores { test: Test::Variance, features: None, statistic, degrees_of_freedom: Vec::new(), ln_p: Vec::new() };
+        let kept = (0..)
+            .zip(&statistic)
+            .filter(|(_, variance)| **variance > self.variance_threshold)
+            .map(|(at, _)| at)
+            .collect();
+        let scores = TestScores {
+            test: Test::Variance,
+            features: None,
+            statistic,
+            degrees_of_freedom: Vec::new(),
+            ln_p: Vec::new(),
+        };
         Ok(Selected { kept, scores: vec![scores] })
     }
 

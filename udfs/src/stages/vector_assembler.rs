@@ -18,17 +18,23 @@ parameters! {
 impl Definition for VectorAssembler {
     const NAME: &'static str = "VectorAssembler";
     const SQL: Sql = Sql::Joining { name: "vector_assemble", gives: Gives::Vector };
-    const EXAMPLE: &'static str = "- VectorAssembler: {inputCols: [distance, delay, features], outputCol: out, handleInvalid: skip}";
+    const EXAMPLE: &'static str =
+        "- VectorAssembler: {inputCols: [distance, delay, features], outputCol: out, handleInvalid: skip}";
     type Learned = ();
     type Kernel = Assemble;
 
     fn wiring(&self) -> Result<Wiring> {
-        Ok(Wiring::joining(&self.input_cols, &self.output_col, Produces::Joined)?.skipping(self.handle_invalid, Skips::Missing))
+        Ok(Wiring::joining(&self.input_cols, &self.output_col, Produces::Joined)?
+            .skipping(self.handle_invalid, Skips::Missing))
     }
 
     fn bind(&self, (): &(), _: usize, inputs: &[ColumnInfo]) -> Result<(Assemble, Shape)> {
         let features = Features::joined(inputs.iter().map(ColumnInfo::as_part).collect::<Result<Vec<_>>>()?);
-        ensure!(features.len() <= MAX_WIDTH, "the vector would have {} features, more than a vector can hold", features.len());
+        ensure!(
+            features.len() <= MAX_WIDTH,
+            "the vector would have {} features, more than a vector can hold",
+            features.len()
+        );
         let sparse = inputs.iter().any(|input| input.shape.sparse);
         Ok((Assemble { handle_invalid: self.handle_invalid }, Shape::vector(features, sparse)))
     }
@@ -64,7 +70,11 @@ impl Kernel for Assemble {
 
     fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
         for column in inputs {
-            batch.handle_missing(self.handle_invalid, column, "Fill it with an Imputer, or set handleInvalid to skip or keep.")?;
+            batch.handle_missing(
+                self.handle_invalid,
+                column,
+                "Fill it with an Imputer, or set handleInvalid to skip or keep.",
+            )?;
         }
         let parts: Vec<Vectors> = inputs.iter().map(Column::vectors).try_collect()?;
         if parts.iter().any(Vectors::is_sparse) {
@@ -72,7 +82,11 @@ impl Kernel for Assemble {
         }
         let lanes = parts.iter().flat_map(|part| match part.nulls {
             None => part.lanes(),
-            Some(_) => part.map_rows(|row, values| values.iter_mut().filter(|_| part.is_null(row)).for_each(|value| *value = f64::NAN)).lanes(),
+            Some(_) => part
+                .map_rows(|row, values| {
+                    values.iter_mut().filter(|_| part.is_null(row)).for_each(|value| *value = f64::NAN)
+                })
+                .lanes(),
         });
         Ok(Data::Vectors(Vectors::from_lanes(batch.rows, lanes.collect())))
     }

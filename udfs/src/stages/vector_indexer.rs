@@ -52,7 +52,8 @@ impl Definition for VectorIndexer {
     fn bind(&self, learned: &Learned, _: usize, inputs: &[ColumnInfo]) -> Result<(IndexFeatures, Shape)> {
         let features = inputs[0].features()?;
         ensure!(learned.categories.len() == features.len(), "its categories do not fit its features");
-        let categories = learned.categories.iter().map(|values| Some(values.as_ref()?.iter().map(|value| value.0).collect_vec()));
+        let categories =
+            learned.categories.iter().map(|values| Some(values.as_ref()?.iter().map(|value| value.0).collect_vec()));
         let kernel = IndexFeatures { categories: categories.collect(), handle_invalid: self.handle_invalid };
         let indexed = features.iter().zip(&kernel.categories).map(|(feature, values)| {
             let Some(values) = values else { return feature };
@@ -114,7 +115,9 @@ impl Kernel for IndexFeatures {
         batch.handle(self.handle_invalid, &is_seen, (&inputs[0], Cause::Unseen), |row| {
             let (feature, value) = unseen[row].unwrap_or_default();
             let feature = inputs[0].heading.describe_feature(feature);
-            error!("{feature} holds {value}, a value that was not there when fitting. Set handleInvalid to skip or keep.")
+            error!(
+                "{feature} holds {value}, a value that was not there when fitting. Set handleInvalid to skip or keep."
+            )
         })?;
         Ok(Data::Vectors(vectors.with_layout(match &vectors.layout {
             Layout::Sparse(sparse) => Layout::Sparse(Sparse { values: indexed.into(), ..sparse.clone() }),

@@ -23,17 +23,23 @@ impl VectorSlicer {
     fn resolve(&self, input: &ColumnInfo) -> Result<Vec<u32>> {
         let features = input.features()?;
         if let Some(index) = self.indices.iter().find(|index| **index >= features.len()) {
-            bail!("index {index} is out of range: column '{}' has {}, counted from 0", input.name, counted(features.len(), "feature"));
+            bail!(
+                "index {index} is out of range: column '{}' has {}, counted from 0",
+                input.name,
+                counted(features.len(), "feature")
+            );
         }
         let names = if self.names.is_empty() { Vec::new() } else { features.names() };
-        let positions: HashMap<&str, usize> = names.iter().enumerate().rev().map(|(at, name)| (name.as_str(), at)).collect();
+        let positions: HashMap<&str, usize> =
+            names.iter().enumerate().rev().map(|(at, name)| (name.as_str(), at)).collect();
         let position_of = |name: &String| {
             positions.get(name.as_str()).copied().ok_or_else(|| {
                 let advice = suggest(name, "features", names.iter().map(String::as_str));
                 error!("column '{}' has no feature {}. {advice}", input.name, quoted(name)).mentioning(name)
             })
         };
-        let chosen: Vec<usize> = self.indices.iter().copied().map(Ok).chain(self.names.iter().map(position_of)).try_collect()?;
+        let chosen: Vec<usize> =
+            self.indices.iter().copied().map(Ok).chain(self.names.iter().map(position_of)).try_collect()?;
         if let Some(twice) = chosen.iter().duplicates().next() {
             bail!("feature '{}' (index {twice}) is chosen twice. Choose it once.", features.name(*twice));
         }
@@ -49,8 +55,12 @@ impl Definition for VectorSlicer {
     type Kernel = Affine;
 
     fn wiring(&self) -> Result<Wiring> {
-        ensure!(!self.indices.is_empty() || !self.names.is_empty(), "give indices or names: at least one feature must be chosen");
-        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "slice", Produces::Vector)?.affine(Algebra::Selects))
+        ensure!(
+            !self.indices.is_empty() || !self.names.is_empty(),
+            "give indices or names: at least one feature must be chosen"
+        );
+        Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "slice", Produces::Vector)?
+            .affine(Algebra::Selects))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {

@@ -4,7 +4,7 @@ use datafusion::arrow::array::{Array, StringArray};
 use serde::{Deserialize, Serialize};
 
 use super::Summarize;
-use crate::data::{Column, Interner};
+use crate::data::{Column, Interner, Term};
 use crate::words::thousands;
 use crate::{Error, Result, error};
 
@@ -28,7 +28,7 @@ impl Counts {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, u64)> {
-        self.categories.iter().zip(self.counts.iter().copied())
+        self.categories.iter().map(|category| category.text).zip(self.counts.iter().copied())
     }
 
     pub fn too_many(column: &str) -> Error {
@@ -39,7 +39,7 @@ impl Counts {
     }
 
     #[inline]
-    fn add(&mut self, category: &str, count: u64) {
+    fn add(&mut self, category: Term, count: u64) {
         let id = self.categories.intern(category);
         if id == self.counts.len() {
             self.counts.push(0);
@@ -70,7 +70,7 @@ impl Summarize for Counts {
                 Some(nulls) => nulls.valid_indices().for_each(|row| counts[keys[row] as usize] += 1),
             }
         } else {
-            texts.iter().flatten().for_each(|category| self.add(category, 1));
+            texts.terms().flatten().for_each(|category| self.add(category, 1));
         }
         self.stop_if_overflowed();
         if self.overflowed && self.refuse_excess { Err(Self::too_many(columns[0].name())) } else { Ok(()) }
@@ -78,7 +78,7 @@ impl Summarize for Counts {
 
     fn merge(&mut self, other: Self) -> Result<()> {
         self.overflowed |= other.overflowed;
-        other.iter().for_each(|(category, count)| self.add(category, count));
+        other.categories.iter().zip(other.counts).for_each(|(category, count)| self.add(category, count));
         self.stop_if_overflowed();
         Ok(())
     }
@@ -86,7 +86,7 @@ impl Summarize for Counts {
     fn seal(&mut self) {
         if let Some((dictionary, counts)) = self.pending.take() {
             let used = counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
-            used.for_each(|(position, count)| self.add(dictionary.value(position), count));
+            used.for_each(|(position, count)| self.add(dictionary.value(position).into(), count));
             self.stop_if_overflowed();
         }
     }

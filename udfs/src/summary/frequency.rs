@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Summarize, fit_width, present_vectors};
 use crate::Result;
-use crate::data::Column;
+use crate::data::{Column, Layout};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct DocumentFrequency {
@@ -19,6 +19,11 @@ impl Summarize for DocumentFrequency {
             fit_width(&mut self.counts, vectors.width, 0)?;
         }
         self.documents += vectors.rows as u64;
+        if let Layout::Sparse(sparse) = &vectors.layout {
+            let entries = sparse.indices.iter().zip(sparse.values.iter());
+            entries.for_each(|(index, value)| self.counts[*index as usize] += u64::from(*value > 0.0));
+            return Ok(());
+        }
         let reader = vectors.reader();
         for row in 0..vectors.rows {
             reader.row(row).entries().for_each(|(index, value)| self.counts[index] += u64::from(value > 0.0));

@@ -7,6 +7,7 @@ mod contingency;
 mod counts;
 mod distinct;
 mod frequency;
+mod gram;
 mod label_moments;
 mod levels;
 mod moments;
@@ -34,10 +35,9 @@ pub use sample::Sample;
 pub use scores::Scores;
 pub use vocabulary::{Cut, Vocabulary};
 
-use crate::affine::Affine;
 use crate::config::Real;
 use crate::data::{Column, Vectors};
-use crate::stage::Algebra;
+use crate::stage::{Algebra, Step};
 use crate::words::thousands;
 use crate::{Result, bail, ensure, error};
 
@@ -119,10 +119,11 @@ impl Spec {
         }
     }
 
-    /// The summary of an affine stage's input from which this summary of its output follows.
+    /// The summary of a stage's input from which this summary of its output follows.
     pub fn before(&self, algebra: Algebra) -> Option<Self> {
         match (self, algebra) {
-            (_, Algebra::None) | (Self::Moments(Detail::Range), Algebra::Projects) => None,
+            (Self::DocumentFrequency, Algebra::CountsTerms(cut)) => Some(Self::Vocabulary(cut)),
+            (_, Algebra::None | Algebra::CountsTerms(_)) | (Self::Moments(Detail::Range), Algebra::Projects) => None,
             (Self::Moments(_), Algebra::Projects) => Some(Self::Moments(Detail::Covariance)),
             (_, Algebra::Projects) => None,
             (Self::Moments(_) | Self::ClassMoments | Self::LabelMoments | Self::Quantiles { ignore: None, .. }, _) => {
@@ -239,8 +240,12 @@ impl Summary {
         T::from_summary(self).ok_or_else(|| error!("expected a summary of kind {}", std::any::type_name::<T>()))
     }
 
-    /// The summary that the same rows would have after `map`. See [`Spec::before`].
-    pub fn through(&self, map: &Affine) -> Result<Self> {
+    /// The summary that the same rows would have after `step`. See [`Spec::before`].
+    pub fn through(&self, step: &Step) -> Result<Self> {
+        if let Self::Vocabulary(vocabulary) = self {
+            return Ok(vocabulary.document_frequency().into());
+        }
+        let map = step.affine().ok_or_else(|| error!("the stage is not affine"))?;
         Ok(match self {
             Self::Moments(moments) => moments.through(map)?.into(),
             Self::ClassMoments(classes) => classes.through(map)?.into(),

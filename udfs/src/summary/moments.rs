@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::Mat;
 use serde::{Deserialize, Serialize};
 
+use super::gram::Block;
 use super::running::merge_weight;
 use super::{Running, Summarize, fit_width, present_vectors};
 use crate::affine::Affine;
-use crate::data::{Column, Layout, Sparse, Vectors};
+use crate::data::{Column, Layout, Sparse, Vectors, widest_vectors};
 use crate::schema::ColumnInfo;
 use crate::stats::Spectrum;
 use crate::words::thousands;
@@ -17,10 +17,6 @@ use crate::{Result, bail, ensure};
 
 /// The Gram matrix takes 8 bytes times the square of this: 800 MB.
 pub const MAX_COVARIANCE_WIDTH: usize = 10_000;
-/// With the row that carries the merge term, a block is 256 rows deep.
-const BLOCK_ROWS: usize = 255;
-/// A power of two would put every column of a block in the same cache sets.
-const BLOCK_STRIDE: usize = 264;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Moments {
@@ -126,7 +122,7 @@ impl Moments {
                 push_entries(&mut self.features, sparse);
                 self.count += vectors.rows as u64;
             }
-            _ => pulp::Arch::new().dispatch(
+            _ => widest_vectors(
                 #[inline(always)]
                 || self.add_dense(vectors),
             ),
@@ -155,22 +151,19 @@ impl Moments {
         self.seal();
         let (width, lanes) = (vectors.width, vectors.lanes());
         let columns_kept = if self.gram.is_some() { width } else { 1 };
-        let mut block = vec![0.0; BLOCK_STRIDE * columns_kept];
-        for rows in vectors.blocks(BLOCK_ROWS) {
+        let mut block = Block::new(columns_kept);
+        for rows in vectors.blocks(block.most_rows()) {
             let depth = rows.len();
             let weight = merge_weight(self.count, depth as u64).sqrt();
             for (at, (lane, feature)) in lanes.iter().zip(&mut self.features).enumerate() {
-                let column = &mut block[BLOCK_STRIDE * at.min(columns_kept - 1)..][..=depth];
+                let column = block.column(at.min(columns_kept - 1), depth + 1);
                 lane.copy_shifted(rows.clone(), 0.0, column);
                 let of_block = Running::centre(&mut column[..depth]);
                 column[depth] = weight * feature.distance_to(&of_block);
                 feature.merge(&of_block);
             }
             if let Some(gram) = &mut self.gram {
-                let centred = MatRef::from_column_major_slice_with_stride(&block, depth + 1, width, BLOCK_STRIDE);
-                let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-                let gram = MatMut::from_column_major_slice_mut(gram, width, width);
-                matmul(gram, lower, Accum::Add, centred.transpose(), whole, centred, whole, 1.0, Par::Seq);
+                block.add_products(depth + 1, gram);
             }
             self.count += depth as u64;
         }

@@ -33,28 +33,36 @@ impl Running {
     pub fn centre(values: &mut [f64]) -> Self {
         let origin = values[0];
         let (mut sum, mut min, mut max) = ([0.0; LANES], [f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
-        let mut see = |lane: usize, value: f64| {
-            sum[lane] += value - origin;
-            min[lane] = if value < min[lane] { value } else { min[lane] };
-            max[lane] = if value > max[lane] { value } else { max[lane] };
-        };
+        // Plain loops, since a call that is not inlined would run without the caller's vector instructions.
         let (chunks, rest) = values.as_chunks::<LANES>();
-        chunks.iter().for_each(|chunk| (0..LANES).for_each(|lane| see(lane, chunk[lane])));
-        rest.iter().for_each(|value| see(0, *value));
+        let mut padded = [origin; LANES];
+        padded[..rest.len()].copy_from_slice(rest);
+        for chunk in chunks.iter().chain([&padded]) {
+            for lane in 0..LANES {
+                sum[lane] += chunk[lane] - origin;
+                min[lane] = if chunk[lane] < min[lane] { chunk[lane] } else { min[lane] };
+                max[lane] = if chunk[lane] > max[lane] { chunk[lane] } else { max[lane] };
+            }
+        }
 
         let offset = sum.iter().sum::<f64>() / values.len() as f64;
         let mut m2 = [0.0; LANES];
-        let mut deviate = |lane: usize, value: &mut f64| {
-            *value = (*value - origin) - offset;
-            m2[lane] += *value * *value;
-        };
         let (chunks, rest) = values.as_chunks_mut::<LANES>();
-        chunks.iter_mut().for_each(|chunk| (0..LANES).for_each(|lane| deviate(lane, &mut chunk[lane])));
-        rest.iter_mut().for_each(|value| deviate(0, value));
+        for chunk in chunks {
+            for lane in 0..LANES {
+                chunk[lane] = (chunk[lane] - origin) - offset;
+                m2[lane] += chunk[lane] * chunk[lane];
+            }
+        }
+        let mut m2: f64 = m2.iter().sum();
+        for value in rest {
+            *value = (*value - origin) - offset;
+            m2 += *value * *value;
+        }
 
         let (min, max) =
             (min.into_iter().fold(f64::INFINITY, f64::min), max.into_iter().fold(f64::NEG_INFINITY, f64::max));
-        Self { count: values.len() as u64, origin, offset, m2: m2.iter().sum(), min, max }
+        Self { count: values.len() as u64, origin, offset, m2, min, max }
     }
 
     /// Welford's update. Returns the value's distance from the mean as it was before.

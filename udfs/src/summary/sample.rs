@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use datafusion::arrow::buffer::BooleanBuffer;
 use serde::{Deserialize, Serialize};
 
 use super::Summarize;
@@ -63,7 +64,7 @@ impl Summarize for Sample {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
         let (vectors, labels) = (columns[0].vectors()?, columns[1].numbers()?);
         let (hashes, bound) = (hash_rows(columns, vectors.rows, 0)?, self.bound());
-        let is_drawn = (0..vectors.rows).map(|row| hashes[row] <= bound && !vectors.is_null(row)).collect();
+        let is_drawn = BooleanBuffer::collect_bool(vectors.rows, |row| hashes[row] <= bound && !vectors.is_null(row));
         let drawn = vectors.filter(&is_drawn).row_major();
         for (position, row) in is_drawn.set_indices().enumerate() {
             self.add(hashes[row], 1, || {
@@ -74,7 +75,11 @@ impl Summarize for Sample {
     }
 
     fn merge(&mut self, other: Self) -> Result<()> {
-        other.rows.into_iter().for_each(|(hash, row)| self.add(hash, row.copies, || (row.label, row.values)));
+        for (hash, row) in other.rows {
+            if hash <= self.bound() {
+                self.add(hash, row.copies, || (row.label, row.values));
+            }
+        }
         Ok(())
     }
 

@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
-use super::Summarize;
+use super::{DocumentFrequency, Summarize};
 use crate::Result;
-use crate::data::{Column, Interner};
+use crate::data::{Column, Interner, Tokens};
 
 /// Which terms to keep. A frequency below 1 is a share of the documents.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,20 +40,13 @@ impl Vocabulary {
         Self { cut, is_cut: false, documents: 0, terms: Interner::default(), tallies: Vec::new() }
     }
 
-    #[inline]
-    fn tally(&mut self, term: &str) -> &mut Tally {
-        let id = self.terms.intern(term);
-        if id == self.tallies.len() {
-            self.tallies.push(Tally::default());
-        }
-        &mut self.tallies[id]
-    }
-
     /// Parts that share no term. Each keeps the count of all documents.
     pub fn split(&self, shards: usize) -> Vec<Self> {
         let mut parts = vec![Self { documents: self.documents, ..Self::new(self.cut) }; shards];
         for (term, tally) in self.terms.iter().zip(&self.tallies) {
-            *parts[XxHash3_64::oneshot(term.as_bytes()) as usize % shards].tally(term) = *tally;
+            let part = &mut parts[XxHash3_64::oneshot(term.text.as_bytes()) as usize % shards];
+            part.terms.add_new(term.text);
+            part.tallies.push(*tally);
         }
         parts
     }
@@ -63,10 +56,19 @@ impl Vocabulary {
         self.ranked_ids().into_iter().map(|id| self.terms.get(id)).collect()
     }
 
+    /// That of the vectors which count the kept terms in these same documents.
+    pub fn document_frequency(&self) -> DocumentFrequency {
+        let counts = self.ranked_ids().into_iter().map(|id| self.tallies[id].documents).collect();
+        DocumentFrequency { documents: self.documents, counts }
+    }
+
     /// Drops every term that cannot be in the result. All documents must have been counted.
     pub fn cut(&mut self) {
-        let kept = self.ranked_ids();
-        self.terms = kept.iter().map(|id| self.terms.get(*id)).collect();
+        let (kept, mut terms) = (self.kept_ids(), Interner::default());
+        for id in &kept {
+            terms.add_new(self.terms.get(*id));
+        }
+        self.terms = terms;
         self.tallies = kept.iter().map(|id| self.tallies[*id]).collect();
         self.is_cut = true;
     }
@@ -76,19 +78,27 @@ impl Vocabulary {
         (documents(self.cut.min_documents), documents(self.cut.max_documents))
     }
 
-    fn ranked_ids(&self) -> Vec<usize> {
+    fn order(&self, a: usize, b: usize) -> Ordering {
+        // UTF-8 sorts as UTF-16 does, but for U+E000 to U+FFFF, which start with these two bytes and come last there.
+        let text =
+            |id| self.terms.get(id).bytes().map(|byte| if matches!(byte, 0xee | 0xef) { byte | 0xf0 } else { byte });
+        self.tallies[b].occurrences.cmp(&self.tallies[a].occurrences).then_with(|| text(a).cmp(text(b)))
+    }
+
+    fn kept_ids(&self) -> Vec<usize> {
         let (least, most) = self.document_bounds();
         let is_within = |id: &usize| (least..=most).contains(&(self.tallies[*id].documents as f64));
         let mut ids: Vec<usize> = (0..self.tallies.len()).filter(is_within).collect();
-        let order = |a: &usize, b: &usize| -> Ordering {
-            let by_text = || self.terms.get(*a).encode_utf16().cmp(self.terms.get(*b).encode_utf16());
-            self.tallies[*b].occurrences.cmp(&self.tallies[*a].occurrences).then_with(by_text)
-        };
         if ids.len() > self.cut.size {
-            ids.select_nth_unstable_by(self.cut.size, order);
+            ids.select_nth_unstable_by(self.cut.size, |a, b| self.order(*a, *b));
             ids.truncate(self.cut.size);
         }
-        ids.sort_unstable_by(order);
+        ids
+    }
+
+    fn ranked_ids(&self) -> Vec<usize> {
+        let mut ids = self.kept_ids();
+        ids.sort_unstable_by(|a, b| self.order(*a, *b));
         ids
     }
 }
@@ -96,11 +106,13 @@ impl Vocabulary {
 impl Summarize for Vocabulary {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
         let tokens = columns[0].tokens()?;
+        let mut ids = tokens.number_terms(|term| Some(self.terms.intern(term))).into_iter();
+        self.tallies.resize(self.terms.len(), Tally::default());
         for row in (0..tokens.rows()).filter(|row| tokens.nulls.as_ref().is_none_or(|nulls| nulls.is_valid(*row))) {
             self.documents += 1;
             let document = self.documents;
-            for term in tokens.row(row).flatten() {
-                let tally = self.tally(term);
+            for id in ids.by_ref().take(tokens.span(row).len()).filter(|id| *id != Tokens::UNNUMBERED) {
+                let tally = &mut self.tallies[id as usize];
                 tally.occurrences += 1;
                 tally.documents += u64::from(tally.last_document != document);
                 tally.last_document = document;
@@ -113,8 +125,10 @@ impl Summarize for Vocabulary {
         self.is_cut |= other.is_cut;
         self.documents =
             if self.is_cut { self.documents.max(other.documents) } else { self.documents + other.documents };
-        for (term, more) in other.terms.iter().zip(&other.tallies) {
-            let tally = self.tally(term);
+        let ids: Vec<usize> = other.terms.iter().map(|term| self.terms.intern(term)).collect();
+        self.tallies.resize(self.terms.len(), Tally::default());
+        for (id, more) in ids.into_iter().zip(&other.tallies) {
+            let tally = &mut self.tallies[id];
             tally.occurrences += more.occurrences;
             tally.documents += more.documents;
         }
