@@ -4,7 +4,7 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::ScalarUDF;
-use datafusion::prelude::{DataFrame, SessionContext, ident};
+use datafusion::prelude::{DataFrame, ident};
 use fletch_executor::storage::{Access, Location};
 use fletch_scheduler::backend::Embedded;
 use fletch_scheduler::driver::Driver;
@@ -76,11 +76,12 @@ impl Model {
     /// `data`'s columns, then each stage's output. Nothing runs yet, and columns that are not selected never will.
     pub async fn transform(&self, data: DataFrame) -> Result<DataFrame> {
         let (state, plan) = data.into_parts();
-        let driver = Driver::within(SessionContext::new_with_state(state.clone()));
+        let driver = Driver::within(state.clone());
         Ok(DataFrame::new(state, fit::scan_of("transform", fit::transformed(&driver, &self.fitted, plan).await?)?))
     }
 
-    /// Transforms one batch, with no session or runtime, for serving. Skipped rows are left out.
+    /// Transforms one batch, with no session or runtime, for serving. Skipped rows are left out, so match
+    /// replies to requests by an id column, which is passed through.
     ///
     /// ```
     /// use std::sync::Arc;

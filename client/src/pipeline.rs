@@ -1,4 +1,4 @@
-use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion::prelude::DataFrame;
 use fletch_scheduler::driver::Driver;
 
 use crate::{Model, Result, Stage};
@@ -42,7 +42,7 @@ impl Pipeline {
     /// Checks every stage against the columns, and then fits them all in as few scans of `data` as can be.
     pub async fn fit(&self, data: DataFrame) -> Result<Model> {
         let (state, plan) = data.into_parts();
-        let driver = Driver::within(SessionContext::new_with_state(state));
+        let driver = Driver::within(state);
         Ok(Model::new(fletch_scheduler::fit::fit(&driver, &self.0, &plan).await?.model))
     }
 }

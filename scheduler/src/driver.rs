@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
@@ -36,38 +36,35 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(backend: Arc<dyn Backend>, access: Access, base: Location) -> Self {
-        let mut config = backend.config().with_information_schema(true).with_target_partitions(backend.cores());
-        // Names are matched to columns in any letter case instead of being folded to lower case.
-        config.options_mut().sql_parser.enable_ident_normalization = false;
-        let context = SessionContext::new_with_state(
+        let config = backend.config().with_information_schema(true).with_target_partitions(backend.cores());
+        Self::of_state(
             SessionStateBuilder::new().with_config(config).with_default_features().build(),
-        );
-        let models = fletch_udfs::register_all(&context);
+            backend,
+            access,
+            base,
+        )
+    }
+
+    /// Works on a copy of a caller's own session, in this process.
+    pub fn within(state: SessionState) -> Self {
+        let backend = Arc::new(Embedded { cores: state.config().target_partitions() });
+        let base = Location::current_folder().unwrap_or(Location::Local("/".into()));
+        Self::of_state(state, backend, Access::Everything, base)
+    }
+
+    fn of_state(mut state: SessionState, backend: Arc<dyn Backend>, access: Access, base: Location) -> Self {
+        let dialect = &mut state.config_mut().options_mut().sql_parser;
+        // Names are matched to columns in any letter case instead of being folded to lower case.
+        dialect.enable_ident_normalization = false;
+        dialect.map_string_types_to_utf8view = false;
+        let context = SessionContext::new_with_state(state);
         Self {
             backend,
             access,
+            models: fletch_udfs::register_all(&context),
             context,
-            models,
             watcher: Watcher::default(),
             base: Mutex::new(base),
-            tables: Mutex::default(),
-            checks: AtomicUsize::new(0),
-            warnings: Mutex::default(),
-        }
-    }
-
-    /// Works in a caller's own context, in this process.
-    pub fn within(context: SessionContext) -> Self {
-        let backend = Arc::new(Embedded { cores: context.copied_config().target_partitions() });
-        let base = Mutex::new(Location::current_folder().unwrap_or(Location::Local("/".into())));
-        let (models, watcher) = (Models::default(), Watcher::default());
-        Self {
-            backend,
-            access: Access::Everything,
-            context,
-            models,
-            watcher,
-            base,
             tables: Mutex::default(),
             checks: AtomicUsize::new(0),
             warnings: Mutex::default(),

@@ -184,7 +184,7 @@ impl Job {
     }
 
     fn source(&self, driver: &Driver, input: &str, text_columns: Vec<String>) -> Result<Source> {
-        Ok(Source { location: driver.locate(input)?, options: self.read.clone(), text_columns })
+        Ok(Source { text_columns, ..Source::new(driver.locate(input)?, self.read.clone()) })
     }
 
     pub(crate) async fn claim(&self, driver: &Driver, location: &Location, holds: Holds) -> Result<Destination> {

@@ -15,13 +15,13 @@ const WHERE: &str = "Where to run";
 
 /// Spark ML's feature stages, on DataFusion and Ballista.
 ///
-/// Every INPUT, MODEL and URI is a file, folder or glob, local or s3://.
+/// Every path is local or s3://. An INPUT is a file, folder or glob.
 #[derive(Parser)]
 #[command(name = "fletch", bin_name = "fletch", version, max_term_width = 100)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
-    /// Print one JSON object instead of the report
+    /// Print JSON instead of the report
     #[arg(long, global = true)]
     pub json: bool,
     /// Run on this cluster, such as http://127.0.0.1:50040, instead of in this process
@@ -71,7 +71,7 @@ pub enum JobCommand {
         /// Standardise, and keep this many principal components
         #[arg(long, value_name = "N")]
         k: Option<NonZeroUsize>,
-        /// Select features by chi-square and ANOVA
+        /// Keep the numeric features, and the categorical ones that pass a chi-square test
         #[arg(long)]
         select: bool,
         /// Rows to transform and score, but not to fit on
@@ -193,7 +193,7 @@ pub struct Choosing {
 
 #[derive(Args, Default)]
 pub struct Writing {
-    /// Replace what Fletch wrote there before
+    /// Replace the file of that name, or Fletch's own files in the folder
     #[arg(long)]
     pub overwrite: bool,
     /// How to write vectors: arrow, columns or spark [default: arrow]

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::cells::CellType;
 use super::evidence::{Evidence, only};
-use super::file::Text;
+use super::file::{DataFile, Text};
 use super::options::{DateOrder, Delimiter, Mark, ReadOptions, TypeName};
 
 /// How one file writes numbers and dates, as far as the user or any of its columns says.
@@ -33,13 +33,31 @@ impl TypeName {
 }
 
 impl Habits {
+    /// Each file's habits. One that does not show its decimal mark takes that of the files with its delimiter.
+    pub fn of_files(files: &[DataFile], options: &ReadOptions) -> Vec<Self> {
+        let mut all = files.iter().map(|file| Self::of(file.text(), options)).collect_vec();
+        let mut shown = Vec::new();
+        for habit in all.iter().filter_map(|habits| habits.delimiter.zip(habits.mark)) {
+            if !shown.contains(&habit) {
+                shown.push(habit);
+            }
+        }
+        for habits in &mut all {
+            let is_shown = |mark| habits.delimiter.is_some_and(|delimiter| shown.contains(&(delimiter, mark)));
+            habits.mark = habits.mark.or(only([Mark::Point, Mark::Comma], is_shown));
+        }
+        all
+    }
+
     /// Without a text file, the habits are those of folder names.
     pub fn of(text: Option<&Text>, options: &ReadOptions) -> Self {
         let columns = || text.iter().flat_map(|text| &text.survey.columns).map(|(_, evidence)| evidence);
+        let has_mark = |mark| columns().any(|column| column.only_mark() == Some(mark));
+        let is_json = text.is_some_and(|text| text.file.dialect.is_none());
         Self {
             chosen_mark: options.decimal,
             chosen_order: options.date_order,
-            mark: only([Mark::Point, Mark::Comma], |mark| columns().any(|column| column.only_mark() == Some(mark))),
+            mark: if is_json { Some(Mark::Point) } else { only([Mark::Point, Mark::Comma], has_mark) },
             order: only([DateOrder::Mdy, DateOrder::Dmy], |order| {
                 columns().any(|column| column.only_order() == Some(order))
             }),

@@ -68,7 +68,7 @@ pub fn unify(
         chosen.insert(find_name(name, names.clone()).map_err(|error| error.within("--types"))?, *type_name);
     }
 
-    let habits = files.iter().map(|file| Habits::of(file.text(), options)).collect_vec();
+    let habits = Habits::of_files(files, options);
     let mut columns = Vec::new();
     for column in &matched {
         columns.push(column.settle(files, &habits, chosen.get(&columns.len()).copied(), warnings)?);

@@ -47,7 +47,13 @@ pub async fn discover(source: &Location, access: &Access) -> Result<Vec<Found>> 
     }
     let (mut root, mut entries) =
         (source.clone(), source.list(&|folder| folder == WORK_FOLDER || !is_hidden(last_name(folder))).await?);
-    if entries.iter().any(|entry| entry.relative == format!("{WORK_FOLDER}/{COMMITTING}")) {
+    let marker = format!("{WORK_FOLDER}/{COMMITTING}");
+    let mut is_half_replaced = entries.iter().any(|entry| entry.relative == marker);
+    if let Some(experiment) = experiment_around(source).filter(|experiment| access.check(experiment).is_ok()) {
+        // Whoever may read the features need not be allowed to look beside them.
+        is_half_replaced |= experiment.join(&marker).file_size().await.is_ok_and(|size| size.is_some());
+    }
+    if is_half_replaced {
         bail!("{source} is being replaced, or the job that was replacing it was stopped. Run that job again.");
     }
     let is_glob = entries.is_empty() && has_wildcard(&source.to_string());
@@ -65,6 +71,12 @@ pub async fn discover(source: &Location, access: &Access) -> Result<Vec<Found>> 
         access.check(&location).map(|()| Found { location, size, partitions: partitions(&relative) })
     });
     found.collect()
+}
+
+/// The experiment whose features these would be.
+fn experiment_around(folder: &Location) -> Option<Location> {
+    let (features, _) = folder.split().filter(|(_, name)| name == "extracted_features" || name == "test_features")?;
+    Some(features.split()?.0)
 }
 
 async fn nothing_at(source: &Location, access: &Access) -> fletch_udfs::Error {

@@ -38,6 +38,14 @@ pub struct Source {
     pub options: ReadOptions,
     /// Columns that a model or the training rows have as text, so that `0845` stays text here too.
     pub text_columns: Vec<String>,
+    /// Sources with different numbers list their files apart, so that a query sees files that are newer than a view.
+    pub listing: u64,
+}
+
+impl Source {
+    pub fn new(location: Location, options: ReadOptions) -> Self {
+        Self { location, options, text_columns: Vec::new(), listing: 0 }
+    }
 }
 
 pub struct FileTable {
@@ -197,7 +205,11 @@ fn layout_warnings(files: &[DataFile], options: &ReadOptions) -> Vec<String> {
             && options.names.is_none();
         is_guess.then(|| "seems to have no header, so its columns are column_1, column_2, ... Name them with --names, or use --header.".to_owned())
     });
-    [encoding, titles, header].into_iter().flatten().collect()
+    let nulls = files.iter().find(|file| file.text().is_none() && !options.null.is_empty()).map(|file| {
+        let file = &file.container.location;
+        format!("--null applies only to text files, so {file} is read as it is. Use nullif(column, value) in a query.")
+    });
+    [encoding, titles, header, nulls].into_iter().flatten().collect()
 }
 
 #[async_trait]

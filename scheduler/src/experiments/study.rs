@@ -228,9 +228,8 @@ impl Study {
 
     /// The training rows, or with `test` the test rows: the file itself, or the query over it.
     pub(super) async fn plan(&self, driver: &Driver, flags: &ReadOptions, test: Option<&Input>) -> Result<LogicalPlan> {
-        let source_of = |input: &Input, options: ReadOptions| {
-            Ok::<_, Error>(Source { location: driver.locate(&input.path)?, options, text_columns: Vec::new() })
-        };
+        let source_of =
+            |input: &Input, options: ReadOptions| Ok::<_, Error>(Source::new(driver.locate(&input.path)?, options));
         let mut source = source_of(&self.input, flags.clone().or(&self.input.options))?;
         if let Some(test) = test {
             let training = driver.open(&source).await?.schema();

@@ -12,6 +12,7 @@ use fletch_udfs::config::{Node, Value};
 use fletch_udfs::schema::{ColumnType, find_name};
 use fletch_udfs::{Result, bail, ensure};
 
+use super::planning::Setting;
 use crate::driver::Driver;
 use crate::fit::scan_of;
 
@@ -28,7 +29,8 @@ impl External {
         Self { source, declared: Vec::new() }
     }
 
-    pub fn of_statement(driver: &Driver, statement: &CreateExternalTable, defaults: &ReadOptions) -> Result<Self> {
+    pub fn of_statement(setting: Setting, statement: &CreateExternalTable) -> Result<Self> {
+        let Setting { driver, read: defaults, listing, .. } = setting;
         let [location] = &statement.locations[..] else { bail!("LOCATION takes one file, folder or glob") };
         let format: FileFormat =
             Node::scalar(&statement.file_type).read().map_err(|fault| fault.within("STORED AS"))?;
@@ -64,7 +66,7 @@ impl External {
                 declared.iter().filter_map(|field| Some((field.name().clone(), type_name(field.data_type())?))),
             );
         }
-        Ok(Self { source: Source { location: driver.locate(location)?, options, text_columns: Vec::new() }, declared })
+        Ok(Self { source: Source { listing, ..Source::new(driver.locate(location)?, options) }, declared })
     }
 
     pub async fn table(&self, driver: &Driver) -> Result<Arc<dyn TableProvider>> {

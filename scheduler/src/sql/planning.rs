@@ -10,12 +10,13 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DataFusionError, SchemaError};
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::planner::object_name_to_table_reference;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use fletch_executor::read::{ReadOptions, Source};
 use fletch_udfs::words::suggest;
-use fletch_udfs::{Error, Result, ensure, error};
+use fletch_udfs::{Error, Models, Result, ensure, error};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
@@ -35,12 +36,18 @@ pub struct Setting<'a> {
     pub given: &'a [(&'a str, Arc<dyn TableProvider>)],
     /// For files that are named by path.
     pub read: &'a ReadOptions,
-    pub depth: usize,
+    /// Which of their columns a model wants as text.
+    text_columns: &'a [String],
+    /// Their [`Source::listing`].
+    pub listing: u64,
+    /// In place of the session's: those that a view was made with.
+    pub models: Option<&'a Models>,
+    depth: usize,
 }
 
 /// A query over `given` tables. Any other kind of statement is refused.
 pub async fn plan_select(driver: &Driver, sql: &str, given: &[(&str, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
-    Setting { driver, given, read: &ReadOptions::default(), depth: 0 }.query(tokenize(sql)?).await
+    Setting { given, ..Setting::new(driver, &ReadOptions::default(), 0) }.query(tokenize(sql)?).await
 }
 
 pub fn parse(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
@@ -79,6 +86,9 @@ fn number_placeholders(tokens: &mut [TokenWithSpan]) {
 }
 
 impl<'a> Setting<'a> {
+    pub fn new(driver: &'a Driver, read: &'a ReadOptions, listing: u64) -> Self {
+        Self { driver, given: &[], read, text_columns: &[], listing, models: None, depth: 0 }
+    }
     pub fn query(self, tokens: Vec<TokenWithSpan>) -> BoxFuture<'a, Result<LogicalPlan>> {
         async move {
             let plan = self.plan(tokens).await?;
@@ -112,7 +122,12 @@ impl<'a> Setting<'a> {
         known.extend(schemas.iter().flat_map(|schema| schema.fields()).map(|field| field.name().clone()));
         spelling::unify(&mut tokens, known);
 
-        let state = with_own_tables(self.driver.context.state(), own)?;
+        let mut state = with_own_tables(self.driver.context.state(), own)?;
+        if let Some(models) = self.models {
+            let context = SessionContext::new_with_state(state);
+            fletch_udfs::sql::register_with(&context, models);
+            state = context.state();
+        }
         for _ in 0..MAX_RESPELLINGS {
             let mut statement = parse(tokens.clone())?;
             Relations::resolve(&mut statement, &given, &session_tables)?;
@@ -141,22 +156,20 @@ impl<'a> Setting<'a> {
     async fn open(&self, table: &Own) -> Result<Arc<dyn TableProvider>> {
         match table {
             Own::Given(position) => Ok(self.given[*position].1.clone()),
-            Own::File(path) => Ok(self
-                .driver
-                .open(&Source {
-                    location: self.driver.locate(path)?,
-                    options: self.read.clone(),
-                    text_columns: Vec::new(),
-                })
-                .await?),
-            Own::Transform { model, query } => {
+            Own::File(path) => {
+                let source = Source::new(self.driver.locate(path)?, self.read.clone());
+                let source = Source { text_columns: self.text_columns.to_vec(), listing: self.listing, ..source };
+                Ok(self.driver.open(&source).await?)
+            }
+            Own::Transform { model, query, is_of_path } => {
                 ensure!(
                     self.depth < MAX_NESTED_TRANSFORMS,
                     "the SQL is nested too deeply: transform is inside itself more than {MAX_NESTED_TRANSFORMS} times"
                 );
-                let (name, model) =
-                    self.driver.models.get(model.as_deref()).map_err(|error| error.within("transform"))?;
-                let input = Self { depth: self.depth + 1, ..*self }.query(tokenize(query)?).await?;
+                let models = self.models.unwrap_or(&self.driver.models);
+                let (name, model) = models.get(model.as_deref()).map_err(|error| error.within("transform"))?;
+                let text_columns = &if *is_of_path { crate::model_store::text_inputs(&model) } else { Vec::new() };
+                let input = Setting { depth: self.depth + 1, text_columns, ..*self }.query(tokenize(query)?).await?;
                 crate::fit::transformed(self.driver, &model, input)
                     .boxed()
                     .await

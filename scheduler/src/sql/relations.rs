@@ -21,6 +21,7 @@ pub enum Own {
     Transform {
         model: Option<String>,
         query: String,
+        is_of_path: bool,
     },
 }
 
@@ -108,6 +109,7 @@ impl<'a> Relations<'a> {
         let earlier = earlier.collect::<Vec<_>>().join(", ");
         Ok(Own::Transform {
             model,
+            is_of_path: matches!(table, Expr::Value(_)),
             query: format!("{}{earlier} SELECT * FROM {source}", if earlier.is_empty() { "" } else { "WITH " }),
         })
     }

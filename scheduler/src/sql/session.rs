@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -15,7 +16,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::tokenizer::TokenWithSpan;
 use fletch_executor::read::{ReadOptions, Source};
 use fletch_executor::storage::Location;
-use fletch_udfs::{ErrorKind, Result, bail, ensure, error};
+use fletch_udfs::{ErrorKind, Models, Result, bail, ensure, error};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
@@ -61,15 +62,24 @@ pub struct Setup {
 #[derive(Clone)]
 enum Made {
     Files(Box<External>),
-    View(Vec<TokenWithSpan>),
+    View { tokens: Vec<TokenWithSpan>, listing: u64, models: Models },
+}
+
+impl Made {
+    fn listing(&self) -> u64 {
+        match self {
+            Self::Files(files) => files.source.listing,
+            Self::View { listing, .. } => *listing,
+        }
+    }
 }
 
 pub struct Session {
     pub driver: Driver,
     read: Mutex<ReadOptions>,
     made: Mutex<IndexMap<TableReference, Made>>,
-    /// The files that views name by path.
-    in_views: Mutex<Vec<Source>>,
+    /// Each statement lists the files that it names anew.
+    last_listing: AtomicU64,
     warned: Mutex<HashSet<String>>,
 }
 
@@ -79,9 +89,13 @@ impl Session {
             driver,
             read: Mutex::default(),
             made: Mutex::default(),
-            in_views: Mutex::default(),
+            last_listing: AtomicU64::new(0),
             warned: Mutex::default(),
         }
+    }
+
+    fn next_listing(&self) -> u64 {
+        self.last_listing.fetch_add(1, Ordering::Relaxed) + 1
     }
 
     pub async fn set_up(&self, setup: &Setup) -> Result<()> {
@@ -103,6 +117,7 @@ impl Session {
                 location: self.driver.locate(uri)?,
                 options: setup.read.clone(),
                 text_columns: text_columns.clone(),
+                listing: self.next_listing(),
             };
             self.define(TableReference::bare(name.as_str()), Made::Files(External::of_source(source).into())).await?;
         }
@@ -118,11 +133,8 @@ impl Session {
     pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Answer> {
         let tokens = tokenize(sql)?;
         check_depth(&tokens)?;
-        let is_kept = |source: &Source| {
-            self.in_views.lock().contains(source)
-                || self.made.lock().values().any(|made| matches!(made, Made::Files(files) if files.source == *source))
-        };
-        self.driver.forget_tables(is_kept);
+        self.driver.forget_tables(|source| self.made.lock().values().any(|made| made.listing() == source.listing));
+        let listing = self.next_listing();
         self.driver.watcher.reset();
         let checks = Mutex::new(self.driver.checks());
         let attempt = || {
@@ -132,7 +144,7 @@ impl Session {
                 if is_stale {
                     self.redefine().await?;
                 }
-                self.attempt(tokens, parameters).await
+                self.attempt(tokens, parameters, listing).await
             }
             .boxed()
         };
@@ -153,7 +165,7 @@ impl Session {
         if !matches!(parse(tokens.clone())?, Statement::Statement(_) | Statement::Explain(_)) {
             return Ok((Arc::new(Schema::empty()), Schema::empty()));
         }
-        let plan = self.setting(&read).plan(tokens).await?;
+        let plan = Setting::new(&self.driver, &read, 0).plan(tokens).await?;
         let mut parameters: Vec<_> = plan.get_parameter_types()?.into_iter().collect();
         parameters.sort_by_key(|(name, _)| (name.len(), name.clone()));
         let parameters: Vec<Field> = parameters
@@ -166,13 +178,9 @@ impl Session {
         ))
     }
 
-    fn setting<'a>(&'a self, read: &'a ReadOptions) -> Setting<'a> {
-        Setting { driver: &self.driver, given: &[], read, depth: 0 }
-    }
-
-    async fn attempt(&self, tokens: &[TokenWithSpan], parameters: &[ScalarValue]) -> Result<Answer> {
+    async fn attempt(&self, tokens: &[TokenWithSpan], parameters: &[ScalarValue], listing: u64) -> Result<Answer> {
         let read = self.read.lock().clone();
-        let setting = self.setting(&read);
+        let setting = Setting::new(&self.driver, &read, listing);
         if let Some(statement) = ModelStatement::parse(tokens)? {
             return statement.run(setting).await;
         }
@@ -182,7 +190,7 @@ impl Session {
         let plan = setting.plan(tokens.to_vec()).await?;
         let plan = if parameters.is_empty() { plan } else { plan.with_param_values(parameters.to_vec())? };
         match plan {
-            LogicalPlan::Ddl(definition) => self.change_catalog(definition, tokens, &read).await,
+            LogicalPlan::Ddl(definition) => self.change_catalog(definition, tokens, setting).await,
             LogicalPlan::Dml(change) => self.insert(change).await,
             LogicalPlan::Statement(utility) => self.utility(utility).await,
             query => self.rows(&query).await,
@@ -267,13 +275,13 @@ impl Session {
         let read = self.read.lock().clone();
         let table: Arc<dyn TableProvider> = match &made {
             Made::Files(files) => files.table(&self.driver).await?,
-            Made::View(tokens) => {
-                let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = self.setting(&read).plan(tokens.clone()).await?
-                else {
+            Made::View { tokens, listing, models } => {
+                let mut setting = Setting::new(&self.driver, &read, *listing);
+                setting.models = Some(models);
+                let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = setting.plan(tokens.clone()).await? else {
                     bail!("{name} is not a view")
                 };
                 check_reads_only(&view.input)?;
-                *self.in_views.lock() = self.driver.tables().iter().map(|table| table.source.clone()).collect();
                 // Coercion can change a column's type, and queries over the view must see the final one.
                 let state = self.driver.context.state();
                 let coerced =
@@ -292,7 +300,7 @@ impl Session {
     async fn redefine(&self) -> Result<()> {
         let all = self.made.lock().clone();
         for (name, made) in all {
-            let is_view = matches!(made, Made::View(_));
+            let is_view = matches!(made, Made::View { .. });
             self.define(name, made).await.or_else(|error| if is_view { Ok(()) } else { Err(error) })?;
         }
         Ok(())
@@ -309,18 +317,18 @@ impl Session {
         &self,
         definition: DdlStatement,
         tokens: &[TokenWithSpan],
-        read: &ReadOptions,
+        setting: Setting<'_>,
     ) -> Result<Answer> {
         match &definition {
             DdlStatement::CreateExternalTable(table)
                 if self.may_create(&table.name, table.if_not_exists, table.or_replace)? =>
             {
-                let files = External::of_statement(&self.driver, table, read)?;
-                self.driver.forget_tables(|source| *source != files.source);
+                let files = External::of_statement(setting, table)?;
                 self.define(table.name.clone(), Made::Files(files.into())).await?;
             }
             DdlStatement::CreateView(view) if self.may_create(&view.name, false, view.or_replace)? => {
-                self.define(view.name.clone(), Made::View(tokens.to_vec())).await?
+                let (tokens, models) = (tokens.to_vec(), self.driver.models.snapshot());
+                self.define(view.name.clone(), Made::View { tokens, listing: setting.listing, models }).await?
             }
             DdlStatement::CreateMemoryTable(table)
                 if self.may_create(&table.name, table.if_not_exists, table.or_replace)? =>

@@ -62,3 +62,14 @@ fn every_format_and_vector_style_holds_the_same_numbers() {
         assert_eq!(fields.iter().map(|field| field.name()).collect::<Vec<_>>(), ["type", "size", "indices", "values"]);
     }
 }
+
+#[test]
+fn the_features_of_a_half_replaced_experiment_are_refused() {
+    let sandbox = crate::embedded();
+    sandbox.write("t.csv", "x,y\n1,0\n2,1\n");
+    sandbox.ok("extract t.csv --target y --output out");
+    sandbox.write("out/_fletch/committing", "");
+    sandbox.run("profile out/features/extracted_features").failed(&["Run that job again"]);
+    sandbox.ok("extract t.csv --target y --output out");
+    assert_eq!(sandbox.rows("SELECT count(*) FROM 'out/features/extracted_features'"), "2");
+}

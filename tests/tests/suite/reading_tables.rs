@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Float64Array, Int64Array};
 use datafusion::arrow::ipc::writer::{FileWriter, StreamWriter};
-use fletch_tests::tables::{table, texts};
+use fletch_tests::tables::{floats, table, texts};
 
 use crate::reading_text::{CLEAN, assert_reads};
 
@@ -95,5 +95,35 @@ fn damaged_and_ambiguous_files_are_refused_by_name() {
     ] {
         sandbox.write(name, bytes);
         sandbox.run(&format!("profile {name}")).failed(&[name]);
+    }
+}
+
+#[test]
+fn a_decimal_mark_is_learnt_from_like_files_and_never_from_json_strings() {
+    let sandbox = crate::embedded();
+    sandbox.write("t/a.csv", "id;amount\n1;1.234\n");
+    sandbox.write("t/b.csv", "id;amount\n2;1.234,50\n");
+    assert_eq!(sandbox.rows("SELECT amount FROM 't' ORDER BY id"), "1234.0\n1234.5");
+    sandbox.write("t.jsonl", r#"{"price": 1.234, "tags": "1,2"}"#);
+    assert_eq!(sandbox.rows("SELECT price FROM 't.jsonl'"), "1.234");
+}
+
+#[test]
+fn profile_tells_neighbouring_ids_apart_and_says_where_null_does_not_apply() {
+    let (sandbox, ids) = (crate::embedded(), (0..1000).map(|at| (1_i64 << 60) + at));
+    sandbox.write_parquet("t.parquet", &table([("id", Arc::new(Int64Array::from_iter_values(ids)) as _)]));
+    let ended = sandbox.ok("profile t.parquet --null=-999 --json");
+    assert!(ended.stderr.contains("--null applies only to text files"), "{}", ended.stderr);
+    assert_eq!(ended.json()["columns"][0]["distinct"], 1000);
+}
+
+#[test]
+fn nan_in_a_parquet_dictionary_counts_as_missing() {
+    for sandbox in crate::embedded_and_cluster() {
+        let column = |gaps: usize| floats((0..10).map(|row| if row < gaps { f64::NAN } else { row as f64 }));
+        sandbox.write_parquet("t.parquet", &table([("y", column(0)), ("whole", column(0)), ("holed", column(6))]));
+        let result = sandbox.json("extract t.parquet --target y --output out");
+        assert_eq!(result["featureNames"], serde_json::json!(["whole"]));
+        assert_eq!(result["columns"][2]["reason"], "60.0% missing");
     }
 }

@@ -135,3 +135,50 @@ fn deep_sql_is_refused_and_brings_nothing_down() {
     deep(35).iter().for_each(|sql| assert_eq!(sandbox.rows(sql), "1"));
     assert_eq!(sandbox.api("executors").len(), 2);
 }
+
+#[test]
+fn a_view_keeps_its_model_when_it_is_planned_again() {
+    let fit = |values: &str| {
+        format!(
+            "CREATE OR REPLACE MODEL m USING StringIndexer(inputCol = 'c', outputCol = 'i') AS SELECT column1 AS c FROM (VALUES {values});"
+        )
+    };
+    let script = [
+        "CREATE TABLE t(c TEXT) AS VALUES ('a');",
+        &fit("('a'), ('a'), ('b')"),
+        "CREATE VIEW v AS SELECT c, i, string_indexer_transform(c) AS j FROM transform('m', t);",
+        &fit("('a'), ('b'), ('b')"),
+        "INSERT INTO t VALUES ('b'); SELECT * FROM v ORDER BY c",
+    ];
+    for sandbox in embedded_and_cluster() {
+        assert_eq!(sandbox.rows(&script.concat()), "a,0.0,0.0\nb,1.0,1.0");
+    }
+}
+
+#[test]
+fn a_path_is_listed_anew_though_a_view_names_it() {
+    let sandbox = embedded();
+    sandbox.write("d/a.csv", "x\n1\n");
+    let script = "CREATE VIEW v AS SELECT * FROM 'd'; COPY (SELECT 2 AS x) TO 'd/b.csv'; SELECT sum(x) FROM 'd'";
+    assert_eq!(sandbox.rows(script).lines().last(), Some("3"));
+}
+
+#[test]
+fn transform_reads_a_files_codes_as_the_text_that_was_fitted() {
+    let sandbox = embedded();
+    sandbox.write("train.csv", "code\n0845\nA12\nA12\n");
+    sandbox.write("new.csv", "code\n0845\n");
+    let fit = "CREATE MODEL m USING StringIndexer(inputCol = 'code') AS SELECT * FROM 'train.csv'";
+    assert_eq!(sandbox.rows(&format!("{fit}; SELECT * FROM transform('m', 'new.csv')")), "0845,1.0");
+}
+
+#[tokio::test]
+async fn a_sql_transformer_has_the_same_dialect_in_a_callers_own_session() {
+    let context = datafusion::prelude::SessionContext::new();
+    let rows = context.sql(r#"SELECT 3 AS "DISTANCE""#).await.unwrap();
+    let statement = "SELECT vector_to_array(vector_assemble(DISTANCE * 2))[1] AS Doubled FROM __THIS__";
+    let pipeline = fletch::Pipeline::new().stage(fletch::stages::SQLTransformer::new().statement(statement));
+    let model = pipeline.fit(rows.clone()).await.unwrap();
+    let batches = model.transform(rows).await.unwrap().collect().await.unwrap();
+    assert_eq!(&batches[0]["Doubled"], &fletch_tests::tables::floats([6.0]));
+}

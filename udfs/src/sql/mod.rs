@@ -49,6 +49,12 @@ const SECTION: DocSection = DocSection { include: true, label: "Feature Engineer
 /// ```
 pub fn register_all(context: &SessionContext) -> Models {
     let models = Models::default();
+    register_with(context, &models);
+    models
+}
+
+/// The same, with functions that name these models.
+pub fn register_with(context: &SessionContext, models: &Models) {
     for stage in user_types() {
         let fitted = |prefix, direction| ScalarUDF::from(FittedFunction::new(stage, prefix, direction, models.clone()));
         match stage.sql {
@@ -68,7 +74,6 @@ pub fn register_all(context: &SessionContext) -> Models {
     for table in ModelTable::ALL {
         context.register_udtf(table.name(), Arc::new(model_tables::TableOfModel { table, models: models.clone() }));
     }
-    models
 }
 
 /// Fixes every model that a plan names, so that replacing one later changes neither a query nor a view.

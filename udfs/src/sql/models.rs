@@ -13,7 +13,7 @@ use crate::{Result, error};
 #[derive(Clone, Debug, Default)]
 pub struct Models(Arc<RwLock<Named>>);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Named {
     /// By lower-case name, with the name as it was given.
     models: IndexMap<String, (String, Arc<Model>)>,
@@ -35,6 +35,11 @@ impl Models {
         let mut named = self.0.write();
         named.models.insert(name.to_lowercase(), (name.to_owned(), model));
         named.current = Some(name.to_lowercase());
+    }
+
+    /// A copy that later changes do not reach.
+    pub fn snapshot(&self) -> Self {
+        Self(Arc::new(RwLock::new(self.0.read().clone())))
     }
 
     /// The model of that name, or else the current one, with its name.

@@ -19,7 +19,8 @@ pub enum HandleInvalid {
     Keep,
 }
 
-/// A value that a builder accepts for a parameter of type `T`, such as `["a", "b"]` for a list of names.
+/// A value that a builder accepts for a parameter of type `T`: the value itself, `&str` for text, and an array, slice
+/// or `Vec` for a list. It is not for other crates to implement.
 pub trait Parameter<T> {
     #[doc(hidden)]
     fn into_parameter(self) -> T;
@@ -56,32 +57,27 @@ accept! {
     crate::stages::ValueType => crate::stages::ValueType: std::convert::identity;
 }
 
-fn each<T>(items: impl IntoIterator<Item = impl Parameter<T>>) -> Vec<T> {
-    items.into_iter().map(Parameter::into_parameter).collect()
+macro_rules! accept_lists {
+    ($([$($generics:tt)*] $from:ty;)*) => {$(
+        impl<T, P: Parameter<T> + Clone, $($generics)*> Parameter<Vec<T>> for $from {
+            fn into_parameter(self) -> Vec<T> {
+                self.iter().cloned().map(P::into_parameter).collect()
+            }
+        }
+
+        impl<T, P: Parameter<T> + Clone, $($generics)*> Parameter<Option<Vec<T>>> for $from {
+            fn into_parameter(self) -> Option<Vec<T>> {
+                Some(Parameter::<Vec<T>>::into_parameter(self))
+            }
+        }
+    )*};
 }
 
-impl<T, P: Parameter<T>, const N: usize> Parameter<Vec<T>> for [P; N] {
-    fn into_parameter(self) -> Vec<T> {
-        each(self)
-    }
-}
-
-impl<T, P: Parameter<T>> Parameter<Vec<T>> for Vec<P> {
-    fn into_parameter(self) -> Vec<T> {
-        each(self)
-    }
-}
-
-impl<T, P: Parameter<T>, const N: usize> Parameter<Option<Vec<T>>> for [P; N] {
-    fn into_parameter(self) -> Option<Vec<T>> {
-        Some(each(self))
-    }
-}
-
-impl<T, P: Parameter<T>> Parameter<Option<Vec<T>>> for Vec<P> {
-    fn into_parameter(self) -> Option<Vec<T>> {
-        Some(each(self))
-    }
+accept_lists! {
+    [const N: usize] [P; N];
+    [] Vec<P>;
+    [] &Vec<P>;
+    [] &[P];
 }
 
 /// `Name { field: Type = default, field as "spelling": Type, ... }`, each with its doc comment.

@@ -1,10 +1,14 @@
 //! The number of distinct values, from the smallest hashes (Bar-Yossef et al., 2002).
 
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Int64Type, UInt64Type};
 use serde::{Deserialize, Serialize};
 
 use super::Summarize;
 use crate::Result;
-use crate::data::{Column, hash_rows};
+use crate::data::{Column, hash_rows, scramble};
+use crate::schema::ColumnType;
 
 /// The count is exact below this, and within about 1% above.
 const KEPT: usize = 16_384;
@@ -45,8 +49,21 @@ impl Summarize for Distinct {
             Some(missing) => columns[0].filter(missing.inner())?,
             None => columns[0].clone(),
         };
-        let rows = present.rows();
-        self.add(hash_rows(&[present], rows, 0)?);
+        // The hash of a row rounds numbers, which would make neighbouring ids equal.
+        let array = present.data.to_array()?;
+        self.add(match (array.data_type(), present.column_type()) {
+            (DataType::UInt64, _) => {
+                array.as_primitive::<UInt64Type>().values().iter().copied().map(scramble).collect()
+            }
+            (_, ColumnType::Integer) => {
+                let wholes = cast(&array, &DataType::Int64)?;
+                wholes.as_primitive::<Int64Type>().values().iter().map(|whole| scramble(*whole as u64)).collect()
+            }
+            (_, ColumnType::Float) => {
+                present.numbers()?.values().iter().map(|number| scramble((number + 0.0).to_bits())).collect()
+            }
+            _ => hash_rows(&[present], array.len(), 0)?,
+        });
         Ok(())
     }
 
