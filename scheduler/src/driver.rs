@@ -49,7 +49,14 @@ impl Driver {
     pub fn within(state: SessionState) -> Self {
         let backend = Arc::new(Embedded { cores: state.config().target_partitions() });
         let base = Location::current_folder().unwrap_or(Location::Local("/".into()));
-        Self::of_state(state, backend, Access::Everything, base)
+        let driver = Self::of_state(state.clone(), backend, Access::Everything, base);
+        // The caller's own functions, and so the models that those name, come before ours.
+        state.scalar_functions().values().for_each(|function| driver.context.register_udf((**function).clone()));
+        state.aggregate_functions().values().for_each(|function| driver.context.register_udaf((**function).clone()));
+        for (name, table) in state.table_functions() {
+            driver.context.register_udtf(name, table.function().clone());
+        }
+        driver
     }
 
     fn of_state(mut state: SessionState, backend: Arc<dyn Backend>, access: Access, base: Location) -> Self {
@@ -94,9 +101,9 @@ impl Driver {
         self.checks.load(Ordering::Relaxed)
     }
 
-    /// Has the next statement look at the files again, apart from those of named tables.
+    /// Forgets the tables that no plan in the catalog reads and that are not to be kept.
     pub fn forget_tables(&self, keep: impl Fn(&Source) -> bool) {
-        self.tables.lock().retain(|table| keep(&table.source));
+        self.tables.lock().retain(|table| Arc::strong_count(table) > 1 || keep(&table.source));
     }
 
     pub async fn open(&self, source: &Source) -> Result<Arc<FileTable>> {

@@ -12,6 +12,7 @@ use super::options::{DateOrder, Delimiter, Mark, ReadOptions, TypeName};
 
 /// How one file writes numbers and dates, as far as the user or any of its columns says.
 pub struct Habits {
+    is_json: bool,
     chosen_mark: Option<Mark>,
     chosen_order: Option<DateOrder>,
     mark: Option<Mark>,
@@ -33,31 +34,23 @@ impl TypeName {
 }
 
 impl Habits {
-    /// Each file's habits. One that does not show its decimal mark takes that of the files with its delimiter.
+    /// Each file's habits. One with semicolons that does not show its decimal mark takes that of the others with them.
     pub fn of_files(files: &[DataFile], options: &ReadOptions) -> Vec<Self> {
         let mut all = files.iter().map(|file| Self::of(file.text(), options)).collect_vec();
-        let mut shown = Vec::new();
-        for habit in all.iter().filter_map(|habits| habits.delimiter.zip(habits.mark)) {
-            if !shown.contains(&habit) {
-                shown.push(habit);
-            }
-        }
-        for habits in &mut all {
-            let is_shown = |mark| habits.delimiter.is_some_and(|delimiter| shown.contains(&(delimiter, mark)));
-            habits.mark = habits.mark.or(only([Mark::Point, Mark::Comma], is_shown));
-        }
+        let is_shown = |mark| all.iter().any(|habits| habits.is_european() && habits.mark == Some(mark));
+        let shared = only([Mark::Point, Mark::Comma], is_shown);
+        all.iter_mut().filter(|habits| habits.is_european()).for_each(|habits| habits.mark = habits.mark.or(shared));
         all
     }
 
     /// Without a text file, the habits are those of folder names.
     pub fn of(text: Option<&Text>, options: &ReadOptions) -> Self {
         let columns = || text.iter().flat_map(|text| &text.survey.columns).map(|(_, evidence)| evidence);
-        let has_mark = |mark| columns().any(|column| column.only_mark() == Some(mark));
-        let is_json = text.is_some_and(|text| text.file.dialect.is_none());
         Self {
+            is_json: text.is_some_and(|text| text.file.dialect.is_none()),
             chosen_mark: options.decimal,
             chosen_order: options.date_order,
-            mark: if is_json { Some(Mark::Point) } else { only([Mark::Point, Mark::Comma], has_mark) },
+            mark: only([Mark::Point, Mark::Comma], |mark| columns().any(|column| column.only_mark() == Some(mark))),
             order: only([DateOrder::Mdy, DateOrder::Dmy], |order| {
                 columns().any(|column| column.only_order() == Some(order))
             }),
@@ -70,7 +63,9 @@ impl Habits {
     }
 
     fn mark(&self, name: &str, evidence: &Evidence) -> Result<Mark> {
-        if let Some(known) = self.chosen_mark.or(evidence.only_mark()).or(self.mark) {
+        // A JSON string such as "1,2" says nothing of how bare numbers are written.
+        let of_json = (self.is_json && evidence.has_bare_value).then_some(Mark::Point);
+        if let Some(known) = self.chosen_mark.or(of_json).or(evidence.only_mark()).or(self.mark) {
             return Ok(known);
         }
         Ok(match &evidence.two_marks {
@@ -160,6 +155,14 @@ impl Habits {
                 let example = quoted(everywhere.two_marks.as_ref()?);
                 Some(format!(
                     "the comma in column '{name}', as in {example}, is read as setting off thousands. If it is a decimal comma, use --decimal comma."
+                ))
+            }
+            CellType::Integer(Some(Mark::Comma)) | CellType::Float(Mark::Comma)
+                if self.chosen_mark.or(evidence.only_mark()).is_none() && !self.is_european() =>
+            {
+                let example = quoted(evidence.two_marks.as_ref()?);
+                Some(format!(
+                    "column '{name}', as in {example}, is read with a decimal comma, because another column has one. If that is wrong, use --decimal point."
                 ))
             }
             _ => None,

@@ -106,10 +106,11 @@ impl<'a> Relations<'a> {
         let earlier = self.withs.iter().flatten().flat_map(|with| {
             with.cte_tables.iter().map(ToString::to_string).take_while(|table| !table.contains(&format!("({call})")))
         });
-        let earlier = earlier.collect::<Vec<_>>().join(", ");
+        let is_of_path = matches!(table, Expr::Value(_)) && source.starts_with('\'');
+        let earlier = earlier.filter(|_| !is_of_path).collect::<Vec<_>>().join(", ");
         Ok(Own::Transform {
             model,
-            is_of_path: matches!(table, Expr::Value(_)),
+            is_of_path,
             query: format!("{}{earlier} SELECT * FROM {source}", if earlier.is_empty() { "" } else { "WITH " }),
         })
     }

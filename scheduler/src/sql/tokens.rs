@@ -54,7 +54,7 @@ pub fn check_depth(tokens: &[TokenWithSpan]) -> Result<()> {
         }
         let chain: usize = levels.iter().map(|level| level.operators + level.queries).sum();
         ensure!(
-            levels.len() <= MAX_NESTING && chain <= MAX_CHAIN,
+            levels.len() <= 1 + MAX_NESTING && chain <= MAX_CHAIN,
             "the SQL is nested too deeply: the limits are {MAX_NESTING} levels of brackets, and {MAX_CHAIN} operators, joins or unions in a row. Split it, or use IN lists."
         );
     }

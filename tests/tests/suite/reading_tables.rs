@@ -5,6 +5,9 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Float64Array, Int64Array};
 use datafusion::arrow::ipc::writer::{FileWriter, StreamWriter};
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::basic::Encoding;
+use datafusion::parquet::file::properties::WriterProperties;
 use fletch_tests::tables::{floats, table, texts};
 
 use crate::reading_text::{CLEAN, assert_reads};
@@ -106,6 +109,30 @@ fn a_decimal_mark_is_learnt_from_like_files_and_never_from_json_strings() {
     assert_eq!(sandbox.rows("SELECT amount FROM 't' ORDER BY id"), "1234.0\n1234.5");
     sandbox.write("t.jsonl", r#"{"price": 1.234, "tags": "1,2"}"#);
     assert_eq!(sandbox.rows("SELECT price FROM 't.jsonl'"), "1.234");
+    sandbox.write("mixed.jsonl", "{\"price\": 1.234}\n{\"price\": \"1,5\"}\n");
+    assert_eq!(sandbox.rows("SELECT price FROM 'mixed.jsonl'"), "1.234\n\"1,5\"");
+
+    sandbox.write("commas/a.csv", "price,tags\n1.234,7\n");
+    sandbox.write("commas/b.csv", "price,tags\n5.678,\"1,2\"\n");
+    let ended = sandbox.sql("--format csv", "SELECT min(price) FROM 'commas'").succeeded();
+    assert!(ended.stdout.ends_with("\n1.234\n") && ended.stderr.contains("--decimal point"), "{}", ended.stderr);
+}
+
+#[test]
+fn an_encoding_that_the_footer_does_not_list_is_still_read() {
+    // The dictionary fills after the first batch, and the rest is delta-encoded.
+    let settings = WriterProperties::builder().set_encoding(Encoding::DELTA_BINARY_PACKED);
+    let rows = table([("id", fletch_tests::tables::ids(30_000))]);
+    let settings = settings.set_dictionary_page_size_limit(80_000).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), rows.schema(), Some(settings)).unwrap();
+    writer.write(&rows).unwrap();
+    let mut bytes = writer.into_inner().unwrap();
+    // In Thrift: a list of four integers, which are PLAIN, RLE, DELTA_BINARY_PACKED and RLE_DICTIONARY, each doubled.
+    let list = bytes.windows(5).rposition(|window| window == [0x45, 0, 6, 10, 16]).unwrap();
+    bytes[list + 3] = 0;
+    let sandbox = crate::embedded();
+    sandbox.write("t.parquet", bytes);
+    assert_eq!(sandbox.rows("SELECT count(DISTINCT id), min(id), max(id) FROM 't.parquet'"), "30000,0,29999");
 }
 
 #[test]

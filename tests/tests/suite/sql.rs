@@ -181,4 +181,15 @@ async fn a_sql_transformer_has_the_same_dialect_in_a_callers_own_session() {
     let model = pipeline.fit(rows.clone()).await.unwrap();
     let batches = model.transform(rows).await.unwrap().collect().await.unwrap();
     assert_eq!(&batches[0]["Doubled"], &fletch_tests::tables::floats([6.0]));
+
+    let codes = context.sql("SELECT 'a' AS code").await.unwrap();
+    let indexer = fletch::Pipeline::new().stage(fletch::stages::StringIndexer::new().input_col("code"));
+    let json = indexer.fit(codes).await.unwrap().to_json().unwrap();
+    fletch::register_all(&context).add_json("m", &json).unwrap();
+    let statement = "SELECT string_indexer_transform(code, 'm') AS i FROM __THIS__";
+    let pipeline = fletch::Pipeline::new().stage(fletch::stages::SQLTransformer::new().statement(statement));
+    let codes = context.sql("SELECT 'a' AS code").await.unwrap();
+    let model = pipeline.fit(codes.clone()).await.unwrap();
+    let batches = model.transform(codes).await.unwrap().collect().await.unwrap();
+    assert_eq!(&batches[0]["i"], &fletch_tests::tables::floats([0.0]));
 }

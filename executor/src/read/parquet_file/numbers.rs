@@ -19,38 +19,29 @@ use crate::storage::RandomAccess;
 
 pub trait NumberReader: Send {
     fn read(&mut self, rows: usize) -> Result<ArrayRef>;
-
-    /// Passes over rows at the start of the chunk.
-    fn skip(&mut self, rows: usize) -> Result<()>;
 }
 
-/// None for a chunk that is left to Arrow's reader.
+/// A reader that stands at `first_row`, or None for a chunk that is left to Arrow's.
 pub fn open(
     file: &Arc<RandomAccess>,
     chunk: &ColumnChunkMetaData,
     data_type: &DataType,
-) -> Result<Option<Box<dyn NumberReader>>> {
-    #[expect(deprecated, reason = "Spark names BIT_PACKED for the levels that a flat column does not have")]
-    let is_known = |encoding| {
-        use Encoding::{BIT_PACKED, PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY};
-        matches!(encoding, PLAIN | PLAIN_DICTIONARY | RLE_DICTIONARY | RLE)
-            || (encoding == BIT_PACKED
-                && (chunk.column_descr().max_def_level() == 0 || chunk.encodings_mask().is_set(RLE)))
-    };
-    let column = chunk.column_descr();
-    let is_flat = column.max_rep_level() == 0 && column.max_def_level() <= 1;
-    if !(cfg!(target_endian = "little") && is_flat && chunk.encodings().all(is_known)) {
-        return Ok(None);
+    first_row: usize,
+) -> Option<Box<dyn NumberReader>> {
+    let is_flat = chunk.column_descr().max_rep_level() == 0 && chunk.column_descr().max_def_level() <= 1;
+    let is_other = |encoding| matches!(encoding, Encoding::DELTA_BINARY_PACKED | Encoding::BYTE_STREAM_SPLIT);
+    if cfg!(target_endian = "big") || !is_flat || chunk.encodings().any(is_other) {
+        return None;
     }
-    Ok(match (chunk.column_type(), data_type) {
+    match (chunk.column_type(), data_type) {
         (Type::INT32, DataType::Int32) | (Type::FLOAT, DataType::Float32) => {
-            Some(Box::new(Reader::<u32>::new(file, chunk, data_type)?))
+            Some(Box::new(Reader::<u32>::new(file, chunk, data_type, first_row).ok()?))
         }
         (Type::INT64, DataType::Int64) | (Type::DOUBLE, DataType::Float64) => {
-            Some(Box::new(Reader::<u64>::new(file, chunk, data_type)?))
+            Some(Box::new(Reader::<u64>::new(file, chunk, data_type, first_row).ok()?))
         }
         _ => None,
-    })
+    }
 }
 
 /// The bits of a number.
@@ -95,8 +86,13 @@ fn take_bytes(bytes: &mut Bytes, length: usize) -> Option<Bytes> {
 }
 
 impl<T: Word> Reader<T> {
-    fn new(file: &Arc<RandomAccess>, chunk: &ColumnChunkMetaData, data_type: &DataType) -> Result<Self> {
-        Ok(Self {
+    fn new(
+        file: &Arc<RandomAccess>,
+        chunk: &ColumnChunkMetaData,
+        data_type: &DataType,
+        first_row: usize,
+    ) -> Result<Self> {
+        let mut reader = Self {
             pages: SerializedPageReader::new(file.clone(), chunk, chunk.num_values().try_into()?, None)?,
             data_type: data_type.clone(),
             is_nullable: chunk.column_descr().max_def_level() > 0,
@@ -104,7 +100,24 @@ impl<T: Word> Reader<T> {
             rows_left: 0,
             levels: None,
             values: Values::Plain(Bytes::new()),
-        })
+        };
+        reader.skip(first_row).map(|()| reader)
+    }
+
+    /// Passes over rows at the start of the chunk.
+    fn skip(&mut self, mut rows: usize) -> Result<()> {
+        while rows > 0 {
+            let page = self.pages.peek_next_page()?.ok_or_else(malformed)?;
+            match page.num_levels {
+                _ if page.is_dict => self.turn_page()?,
+                Some(in_page) if in_page <= rows => {
+                    self.pages.skip_next_page()?;
+                    rows -= in_page;
+                }
+                _ => return self.read(rows).map(drop),
+            }
+        }
+        Ok(())
     }
 
     fn turn_page(&mut self) -> Result<()> {
@@ -212,21 +225,6 @@ impl<T: Word> NumberReader for Reader<T> {
         let data = ArrayData::builder(self.data_type.clone()).len(rows).add_buffer(values).nulls(nulls.finish());
         Ok(make_array(data.build()?))
     }
-
-    fn skip(&mut self, mut rows: usize) -> Result<()> {
-        while rows > 0 {
-            let page = self.pages.peek_next_page()?.ok_or_else(malformed)?;
-            match page.num_levels {
-                _ if page.is_dict => self.turn_page()?,
-                Some(in_page) if in_page <= rows => {
-                    self.pages.skip_next_page()?;
-                    rows -= in_page;
-                }
-                _ => return self.read(rows).map(drop),
-            }
-        }
-        Ok(())
-    }
 }
 
 /// Whether a chunk of floats is sure to hold no NaN, because all its pages point into a dictionary that has none.
@@ -286,8 +284,13 @@ mod tests {
         (file, metadata.row_group(0).column(0).clone())
     }
 
-    fn reader(file: Vec<u8>, chunk: &ColumnChunkMetaData, column: &ArrayRef) -> Box<dyn NumberReader> {
-        open(&Arc::new(RandomAccess::in_memory(file.into())), chunk, column.data_type()).unwrap().unwrap()
+    fn reader(
+        file: Vec<u8>,
+        chunk: &ColumnChunkMetaData,
+        column: &ArrayRef,
+        first_row: usize,
+    ) -> Box<dyn NumberReader> {
+        open(&Arc::new(RandomAccess::in_memory(file.into())), chunk, column.data_type(), first_row).unwrap()
     }
 
     proptest! {
@@ -296,8 +299,8 @@ mod tests {
         #[test]
         fn what_arrow_wrote_is_read_from_any_row(column in column(), settings in settings(), first: Index, step in 1..900_usize) {
             let (file, chunk) = write(&column, settings);
-            let (mut reader, first) = (reader(file, &chunk, &column), first.index(column.len()));
-            reader.skip(first).unwrap();
+            let first = first.index(column.len());
+            let mut reader = reader(file, &chunk, &column, first);
             for start in (first..column.len()).step_by(step) {
                 let rows = step.min(column.len() - start);
                 prop_assert_eq!(&reader.read(rows).unwrap(), &column.slice(start, rows));
@@ -310,7 +313,7 @@ mod tests {
             let (mut file, chunk) = write(&column, settings);
             let (start, length) = chunk.byte_range();
             file[start as usize + place.index(length as usize)] = byte;
-            let rows = reader(file, &chunk, &column).read(column.len()).map(|read| read.len());
+            let rows = reader(file, &chunk, &column, 0).read(column.len()).map(|read| read.len());
             prop_assert!(rows.is_err() || rows.unwrap() == column.len());
         }
     }
