@@ -259,7 +259,7 @@ mod tests {
             let cell = |kind, row: i64| match kind {
                 0 => Some(7),
                 1 => None,
-                _ => Some(row * 2_654_435_761 / 97 % (1 << bits) - 3).filter(|_| kind == 2 || row % 5 != 0),
+                _ => Some(row * 2_654_435_761 / 97 % (1_i64 << bits) - 3).filter(|_| kind == 2 || row % 5 != 0),
             };
             let kinds = stretches.into_iter().flat_map(|(kind, rows)| std::iter::repeat_n(kind, rows as usize));
             cast(&kinds.zip(0..).map(|(kind, row)| cell(kind, row)).collect::<Int64Array>(), &data_type).unwrap()
