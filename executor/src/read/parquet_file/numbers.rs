@@ -255,11 +255,11 @@ mod tests {
     /// Stretches of one value, of nulls, or of up to `distinct` values with or without nulls among them.
     fn column() -> impl Strategy<Value = ArrayRef> {
         let types = vec![DataType::Int32, DataType::Int64, DataType::Float32, DataType::Float64];
-        (vec((0..4, 1..700_i64), 1..8), 0..13, select(types)).prop_map(|(stretches, bits, data_type)| {
+        (vec((0..4, 1..700_i64), 1..8), 0..13_u32, select(types)).prop_map(|(stretches, bits, data_type)| {
             let cell = |kind, row: i64| match kind {
                 0 => Some(7),
                 1 => None,
-                _ => Some(row * 2_654_435_761 / 97 % (1_i64 << bits) - 3).filter(|_| kind == 2 || row % 5 != 0),
+                _ => Some(row * 2_654_435_761 / 97 % 2_i64.pow(bits) - 3).filter(|_| kind == 2 || row % 5 != 0),
             };
             let kinds = stretches.into_iter().flat_map(|(kind, rows)| std::iter::repeat_n(kind, rows as usize));
             cast(&kinds.zip(0..).map(|(kind, row)| cell(kind, row)).collect::<Int64Array>(), &data_type).unwrap()
