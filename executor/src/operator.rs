@@ -7,12 +7,13 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Statistics;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_expr::{EquivalenceProperties, LexOrdering, OrderingRequirements, PhysicalExpr};
 use datafusion::physical_plan::execution_plan::EmissionType;
 use datafusion::physical_plan::statistics::StatisticsArgs;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties,
+    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties, InputDistributionRequirements,
+    Partitioning, PlanProperties,
 };
 use fletch_udfs::{Result, error};
 use futures::{Stream, TryStreamExt};
@@ -47,11 +48,15 @@ pub struct PerPartition<O> {
     properties: Arc<PlanProperties>,
     /// Shared by the copies that are made for each task.
     encoded: Arc<OnceLock<Result<Vec<u8>>>>,
+    /// The order of an input that was planned as one sorted stream.
+    input_order: Option<LexOrdering>,
 }
 
 impl<O: Operator> PerPartition<O> {
     pub fn plan(operator: O, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
-        Arc::new(Self::new(operator, input, Arc::default()))
+        let is_one_stream = input.output_partitioning().partition_count() == 1;
+        let input_order = input.output_ordering().filter(|_| is_one_stream).cloned();
+        Arc::new(Self { input_order, ..Self::new(operator, input, Arc::default()) })
     }
 
     fn new(operator: O, input: Arc<dyn ExecutionPlan>, encoded: Arc<OnceLock<Result<Vec<u8>>>>) -> Self {
@@ -62,7 +67,7 @@ impl<O: Operator> PerPartition<O> {
             EmissionType::Incremental,
             input.boundedness(),
         );
-        Self { operator, input, properties: Arc::new(properties), encoded }
+        Self { operator, input, properties: Arc::new(properties), encoded, input_order: None }
     }
 
     pub(crate) fn encoded(&self) -> Result<&[u8]> {
@@ -92,12 +97,20 @@ impl<O: Operator> ExecutionPlan for PerPartition<O> {
     }
 
     fn benefits_from_input_partitioning(&self) -> Vec<bool> {
-        vec![O::SPREADS_INPUT]
+        vec![O::SPREADS_INPUT && self.input_order.is_none()]
     }
 
-    /// Keeps the optimiser from dropping a sort below it as needless.
-    fn maintains_input_order(&self) -> Vec<bool> {
-        vec![true]
+    /// Keeps the optimiser from dropping a sort below it as needless. To claim `maintains_input_order` instead would
+    /// let it move a sort from above onto whichever column of the input has the same position.
+    fn required_input_ordering(&self) -> Vec<Option<OrderingRequirements>> {
+        vec![self.input_order.clone().map(OrderingRequirements::from)]
+    }
+
+    fn input_distribution_requirements(&self) -> InputDistributionRequirements {
+        InputDistributionRequirements::new(vec![match self.input_order {
+            Some(_) => Distribution::SinglePartition,
+            None => Distribution::UnspecifiedDistribution,
+        }])
     }
 
     fn apply_expressions(
@@ -112,7 +125,8 @@ impl<O: Operator> ExecutionPlan for PerPartition<O> {
         mut children: Vec<Arc<dyn ExecutionPlan>>,
     ) -> PlanResult<Arc<dyn ExecutionPlan>> {
         let input = children.pop().ok_or_else(|| error!("{} needs an input", O::NAME))?;
-        Ok(Arc::new(Self::new(self.operator.clone(), input, self.encoded.clone())))
+        let copy = Self::new(self.operator.clone(), input, self.encoded.clone());
+        Ok(Arc::new(Self { input_order: self.input_order.clone(), ..copy }))
     }
 
     fn statistics_from_inputs(&self, _: &[Arc<Statistics>], _: &StatisticsArgs) -> PlanResult<Arc<Statistics>> {

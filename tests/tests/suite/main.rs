@@ -10,6 +10,7 @@ mod experiments;
 mod faults;
 mod manual;
 mod merges;
+mod ordering;
 mod outputs;
 mod planning;
 mod reading_tables;

@@ -1,0 +1,51 @@
+//! DataFusion's optimiser moves and drops sorts, and must not do so wrongly around Fletch's operators.
+
+use datafusion::arrow::compute::concat_batches;
+use datafusion::prelude::{SessionContext, col};
+use fletch::Pipeline;
+use fletch::stages::Binarizer;
+use fletch_tests::tables::floats;
+
+const MODEL: &str =
+    "CREATE MODEL m USING Binarizer(inputCol = 'x', outputCol = 'big', threshold = 4) AS SELECT * FROM 't';";
+
+#[test]
+fn files_and_transforms_are_sorted_by_any_of_their_columns() {
+    let queries = [
+        ("SELECT * FROM TABLE ORDER BY id", "0,3 1,5 2,9 3,1"),
+        ("SELECT * FROM TABLE ORDER BY x DESC", "2,9 1,5 0,3 3,1"),
+        ("SELECT x FROM TABLE ORDER BY x", "1 3 5 9"),
+        ("SELECT x FROM TABLE ORDER BY -id LIMIT 2", "1 9"),
+        ("SELECT id, sum(x) OVER (ORDER BY id) FROM TABLE ORDER BY id", "0,3 1,8 2,17 3,18"),
+        ("SELECT array_to_string(array_agg(x ORDER BY id), '-') FROM TABLE", "3-5-9-1"),
+        ("SELECT x FROM transform('m', TABLE) ORDER BY id", "3 5 9 1"),
+        ("SELECT big FROM transform('m', TABLE) ORDER BY big", "0.0 0.0 1.0 1.0"),
+        (
+            "SELECT id, big FROM transform('m', (SELECT * FROM TABLE ORDER BY x LIMIT 3)) ORDER BY id",
+            "0,0.0 1,1.0 3,0.0",
+        ),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write("one.csv", "id,x\n3,1\n1,5\n2,9\n0,3\n");
+        sandbox.write("t/a.csv", "id,x\n3,1\n1,5\n");
+        sandbox.write("t/b.csv", "id,x\n2,9\n0,3\n");
+        for table in ["'one.csv'", "'t'"] {
+            for (query, want) in queries {
+                let query = query.replace("TABLE", table);
+                assert_eq!(sandbox.rows(&format!("{MODEL} {query}")).replace('\n', " "), want, "{query}");
+            }
+            let copy = format!("COPY (SELECT * FROM {table} ORDER BY id) TO 'sorted.csv' OPTIONS (overwrite true)");
+            sandbox.sql("", &copy).succeeded();
+            assert_eq!(sandbox.read("sorted.csv"), "id,x\n0,3\n1,5\n2,9\n3,1\n");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_sorted_data_frame_stays_sorted_through_a_transform() {
+    let rows = "SELECT * FROM (VALUES (5.0), (1.0)) AS a(x) UNION ALL SELECT * FROM (VALUES (9.0), (3.0))";
+    let rows = SessionContext::new().sql(rows).await.unwrap().sort_by(vec![col("x")]).unwrap();
+    let model = Pipeline::new().stage(Binarizer::new().input_col("x")).fit(rows.clone()).await.unwrap();
+    let batches = model.transform(rows).await.unwrap().collect().await.unwrap();
+    assert_eq!(&concat_batches(batches[0].schema_ref(), &batches).unwrap()["x"], &floats([1.0, 3.0, 5.0, 9.0]));
+}
