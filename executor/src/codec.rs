@@ -11,6 +11,7 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use fletch_udfs::program::Summarize;
 use fletch_udfs::sql::BoundFunction;
 
+use crate::fence::Fence;
 use crate::operator::{Operator, PerPartition, decode};
 use crate::read::Read;
 use crate::summarize::Shard;
@@ -46,6 +47,7 @@ impl PhysicalExtensionCodec for Codec {
         let is_ours = encode_as::<Read>(&node, b'r', out)?
             || encode_as::<Transform>(&node, b't', out)?
             || encode_as::<Shard>(&node, b's', out)?
+            || encode_as::<Fence>(&node, b'f', out)?
             || encode_as::<Write>(&node, b'w', out)?;
         if is_ours { Ok(()) } else { self.ballista.try_encode(node, out, converter) }
     }
@@ -61,6 +63,7 @@ impl PhysicalExtensionCodec for Codec {
             ([OURS, b'r', rest @ ..], [input]) => decode_as::<Read>(rest, input),
             ([OURS, b't', rest @ ..], [input]) => decode_as::<Transform>(rest, input),
             ([OURS, b's', rest @ ..], [input]) => decode_as::<Shard>(rest, input),
+            ([OURS, b'f', rest @ ..], [input]) => decode_as::<Fence>(rest, input),
             ([OURS, b'w', rest @ ..], [input]) => decode_as::<Write>(rest, input),
             _ => self.ballista.try_decode(bytes, inputs, context, converter),
         }

@@ -4,6 +4,7 @@
 
 pub mod cleanup;
 pub mod codec;
+pub mod fence;
 pub mod operator;
 pub mod process;
 pub mod read;

@@ -30,6 +30,10 @@ pub trait Operator: Clone + std::fmt::Debug + Serialize + DeserializeOwned + Sen
     /// For EXPLAIN.
     fn describe(&self) -> String;
 
+    fn needs_one_partition(&self) -> bool {
+        false
+    }
+
     fn statistics(&self) -> Statistics {
         Statistics::new_unknown(&self.schema())
     }
@@ -107,10 +111,9 @@ impl<O: Operator> ExecutionPlan for PerPartition<O> {
     }
 
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
-        InputDistributionRequirements::new(vec![match self.input_order {
-            Some(_) => Distribution::SinglePartition,
-            None => Distribution::UnspecifiedDistribution,
-        }])
+        let is_single = self.input_order.is_some() || self.operator.needs_one_partition();
+        let wanted = if is_single { Distribution::SinglePartition } else { Distribution::UnspecifiedDistribution };
+        InputDistributionRequirements::new(vec![wanted])
     }
 
     fn apply_expressions(

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
@@ -36,13 +36,10 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(backend: Arc<dyn Backend>, access: Access, base: Location) -> Self {
-        let config = backend.config().with_information_schema(true).with_target_partitions(backend.cores());
-        Self::of_state(
-            SessionStateBuilder::new().with_config(config).with_default_features().build(),
-            backend,
-            access,
-            base,
-        )
+        let mut session = backend.session().with_default_features();
+        let config = session.config().take().unwrap_or_default();
+        let config = config.with_information_schema(true).with_target_partitions(backend.cores());
+        Self::of_state(session.with_config(config).build(), backend, access, base)
     }
 
     /// Works on a copy of a caller's own session, in this process.

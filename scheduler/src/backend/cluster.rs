@@ -16,8 +16,9 @@ use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::create_scheduler;
 use ballista_scheduler::scheduler_server::SchedulerServer;
 use ballista_scheduler::state::execution_stage::ExecutionStage;
+use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::prelude::SessionContext;
 use datafusion_proto::physical_plan::AsExecutionPlan;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use fletch_executor::codec::Codec;
@@ -30,6 +31,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::staging::{optimizer_rules, with_stage_ends};
 use super::{Backend, Batches, Embedded, Yields};
 use crate::progress::Watcher;
 
@@ -286,8 +288,8 @@ fn check_travels(plan: &Arc<dyn ExecutionPlan>, context: &SessionContext) -> dat
 
 #[async_trait]
 impl Backend for Cluster {
-    fn config(&self) -> SessionConfig {
-        cluster_config()
+    fn session(&self) -> SessionStateBuilder {
+        SessionStateBuilder::new().with_config(cluster_config()).with_physical_optimizer_rules(optimizer_rules())
     }
 
     fn cores(&self) -> usize {
@@ -325,12 +327,13 @@ impl Backend for Cluster {
         self.wait_for_executor().await?;
         let partitions_per_task = if size <= SMALL_PLAN_BYTES { 1 } else { 0 };
         let config = context.copied_config().set_u64("ballista.scheduler.max_partitions_per_task", partitions_per_task);
-        let settings = Arc::new(SessionContext::new_with_state(
-            datafusion::execution::SessionStateBuilder::new().with_config(config).build(),
-        ));
+        let settings = Arc::new(SessionContext::new_with_state(SessionStateBuilder::new().with_config(config).build()));
         let (subscriber, statuses) = tokio::sync::mpsc::channel(256);
-        let job =
-            self.server.submit_physical_plan("fletch", settings, plan, Some(subscriber)).await.map_err(internal)?;
+        let job = self
+            .server
+            .submit_physical_plan("fletch", settings, with_stage_ends(plan)?, Some(subscriber))
+            .await
+            .map_err(internal)?;
         let mut submitted = Submitted { server: self.server.clone(), job: job.clone(), is_running: true };
         let finished = self.finish(&job, statuses, watcher).await;
         submitted.is_running = false;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::execution::TaskContext;
+use datafusion::execution::{SessionStateBuilder, TaskContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use fletch_executor::settings::repeatable;
@@ -32,8 +32,8 @@ impl Default for Embedded {
 
 #[async_trait]
 impl Backend for Embedded {
-    fn config(&self) -> SessionConfig {
-        repeatable(SessionConfig::new())
+    fn session(&self) -> SessionStateBuilder {
+        SessionStateBuilder::new().with_config(repeatable(SessionConfig::new()))
     }
 
     fn cores(&self) -> usize {

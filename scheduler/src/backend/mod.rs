@@ -2,14 +2,16 @@
 
 mod cluster;
 mod embedded;
+mod staging;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
+use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::repartition::RepartitionExec;
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::prelude::SessionContext;
 use fletch_udfs::Result;
 use futures::stream::BoxStream;
 
@@ -31,7 +33,8 @@ pub enum Yields {
 
 #[async_trait]
 pub trait Backend: Send + Sync {
-    fn config(&self) -> SessionConfig;
+    /// A session that makes plans which can run here.
+    fn session(&self) -> SessionStateBuilder;
 
     /// How many tasks can run at once, now.
     fn cores(&self) -> usize;

@@ -13,6 +13,7 @@ mod merges;
 mod ordering;
 mod outputs;
 mod planning;
+mod queries;
 mod reading_tables;
 mod reading_text;
 mod recorded;

@@ -1,0 +1,90 @@
+//! Keeps a query's answer right when Ballista cuts its plan into stages.
+//!
+//! Ballista swaps the sides of joins and changes their partitions after the optimiser has relied on both. It also gives
+//! each task only some partitions of an operator that may need to see all.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{JoinType, Result};
+use datafusion::config::ConfigOptions;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::joins::{CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode};
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::union::UnionExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
+use fletch_executor::fence::Fence;
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+/// DataFusion's rules, with the fences put up just before sorts and exchanges are placed.
+pub fn optimizer_rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
+    let (mut rules, placing) = (PhysicalOptimizer::new().rules, EnsureRequirements::new());
+    rules.insert(rules.iter().position(|rule| rule.name() == placing.name()).unwrap_or(0), Arc::new(Fences));
+    rules
+}
+
+#[derive(Debug)]
+struct Fences;
+
+impl PhysicalOptimizerRule for Fences {
+    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
+        let fence = |node: Plan| {
+            let is_join = node.is::<HashJoinExec>() || node.is::<NestedLoopJoinExec>() || node.is::<CrossJoinExec>();
+            if !is_join && !node.is::<UnionExec>() {
+                return Ok(Transformed::no(node));
+            }
+            let mut children: Vec<Plan> = node.children().into_iter().cloned().collect();
+            if needs_whole_right_side(&node) {
+                children[1] = Fence::gathering(children[1].clone());
+            }
+            Ok(Transformed::yes(Fence::above(replace_children_if_necessary(node, children)?)))
+        };
+        plan.transform_up(fence).data()
+    }
+
+    fn name(&self) -> &str {
+        "Fences"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}
+
+/// Whether a left row's fate depends on every right row, in a join that cannot be partitioned by key.
+fn needs_whole_right_side(join: &Plan) -> bool {
+    use JoinType::{Full, Left, LeftAnti, LeftMark, LeftSemi};
+    let keeps_left_rows = |join_type: &JoinType| matches!(join_type, Left | Full | LeftSemi | LeftAnti | LeftMark);
+    join.downcast_ref::<NestedLoopJoinExec>().is_some_and(|join| keeps_left_rows(join.join_type()))
+        || join.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware)
+}
+
+/// Adds the exchanges that the optimiser would remove as needless.
+pub fn with_stage_ends(plan: Plan) -> Result<Plan> {
+    let gathered = |node: Plan| Fence::gathering(Arc::new(CoalescePartitionsExec::new(node)));
+    let mend = |node: Plan| {
+        // Ballista may turn it into a partitioned join, while all above it expect one partition.
+        let mode = node.downcast_ref::<HashJoinExec>().map(|join| *join.partition_mode());
+        if mode == Some(PartitionMode::CollectLeft) && node.output_partitioning().partition_count() == 1 {
+            return Ok(Transformed::yes(gathered(node)));
+        }
+        if !node.is::<UnionExec>() {
+            return Ok(Transformed::no(node));
+        }
+        // A task gets the branches that are not its own with no partitions, and such a sort cannot be decoded.
+        let apart = |branch: &Plan| if sorts_in_stage(branch) { gathered(branch.clone()) } else { branch.clone() };
+        let branches = node.children().into_iter().map(apart).collect();
+        replace_children_if_necessary(node, branches).map(Transformed::yes)
+    };
+    plan.transform_up(mend).data()
+}
+
+fn sorts_in_stage(plan: &Plan) -> bool {
+    let ends_stage = plan.is::<RepartitionExec>() || plan.is::<CoalescePartitionsExec>();
+    plan.is::<SortExec>() || (!ends_stage && plan.children().into_iter().any(sorts_in_stage))
+}
