@@ -57,8 +57,7 @@ async fn by_datafusion() -> String {
 }
 
 /// One partition or several on each side of a join makes other plans.
-async fn assert_answers(sandbox: Sandbox) {
-    let want = by_datafusion().await;
+fn assert_answers(sandbox: &Sandbox, want: &str) {
     write_parts(&sandbox.path("one"), &rows(), 1);
     write_parts(&sandbox.path("three"), &rows(), 3);
     for (left, right) in ["one", "three"].into_iter().cartesian_product(["one", "three"]) {
@@ -77,9 +76,8 @@ async fn assert_answers(sandbox: Sandbox) {
     }
 }
 
-#[tokio::test]
-async fn answers_are_datafusions_embedded_and_on_a_cluster() {
-    for sandbox in crate::embedded_and_cluster() {
-        assert_answers(sandbox).await;
-    }
+#[test]
+fn answers_are_datafusions_embedded_and_on_a_cluster() {
+    let want = tokio::runtime::Runtime::new().unwrap().block_on(by_datafusion());
+    crate::embedded_and_cluster().iter().for_each(|sandbox| assert_answers(sandbox, &want));
 }
