@@ -3,10 +3,12 @@
 
 mod concatenate;
 mod destination;
+mod dictionary;
 mod exec;
 mod layout;
 mod lease;
 mod number_lists;
+mod page_header;
 mod parquet_part;
 mod part;
 mod pieces;

@@ -8,16 +8,20 @@ use bytes::{Buf, Bytes};
 use datafusion::arrow::array::{Array, BooleanBufferBuilder, ListArray};
 use datafusion::arrow::buffer::{NullBuffer, ScalarBuffer};
 use datafusion::arrow::datatypes::{DataType, Field};
-use datafusion::parquet::basic::{Compression, Encoding};
+use datafusion::parquet::basic::{Compression, Encoding, Type};
 use datafusion::parquet::column::writer::ColumnCloseResult;
 use datafusion::parquet::errors::{ParquetError, Result};
 use datafusion::parquet::file::metadata::ColumnChunkMetaData;
 use datafusion::parquet::schema::types::ColumnDescPtr;
 
+use super::dictionary::Dictionary;
+use super::page_header::{PageKind, page_header};
 use super::pieces::Pieces;
 
 /// Small enough to be built, compressed and copied within the second-level cache.
 const PAGE_BYTES: usize = 128 << 10;
+/// A first page smaller than this says too little of how often values repeat.
+const FEWEST_KEYED_BYTES: usize = 8 << 10;
 /// Where Snappy does not halve a page, a core takes longer to compress it than a disk or network to take the difference.
 const WORTHWHILE_RATIO: f64 = 0.5;
 
@@ -34,6 +38,10 @@ pub struct ListChunk {
     empty_level: u8,
     /// Uncompressed values stay in their Arrow buffers until the row group is written.
     pages: Pieces,
+    /// Kept if the first page's doubles repeat, as categories, counts and rounded measurements do.
+    dictionary: Option<Dictionary>,
+    /// False once the dictionary is full, or where there is none.
+    takes_keys: bool,
     /// Settled by the first page.
     is_compressed: Option<bool>,
     encoder: snap::raw::Encoder,
@@ -50,6 +58,8 @@ impl ListChunk {
             null_level,
             empty_level: null_level + u8::from(list.is_nullable()),
             pages: Pieces::default(),
+            dictionary: None,
+            takes_keys: false,
             is_compressed: None,
             encoder: snap::raw::Encoder::new(),
             rows: 0,
@@ -67,16 +77,26 @@ impl ListChunk {
         while start < lists.len() {
             let fits = |offset: &i32| (offset - offsets[start]) as usize <= PAGE_BYTES / 8;
             let end = start + offsets[start + 1..].partition_point(fits).max(1);
-            let (page, entries) = self.encode(lists, parent_nulls, start..end);
-            self.add_page(page, entries)?;
+            let (mut page, plain, entries) = self.encode(lists, parent_nulls, start..end);
+            let keys = self.keys_for(&plain);
+            let kind = if keys.is_some() { PageKind::Keys } else { PageKind::Plain };
+            page.push(keys.map_or(plain, Bytes::from));
+            let page = self.stored(kind, page, entries)?;
+            self.pages.append(page);
+            self.entries += entries as i64;
             start = end;
         }
         self.rows += lists.len() as u64;
         Ok(())
     }
 
-    /// A version 1 data page: repetition levels, definition levels, plain values.
-    fn encode(&self, lists: &ListArray, parent_nulls: Option<&NullBuffer>, rows: Range<usize>) -> (Pieces, usize) {
+    /// For a version 1 data page: its repetition and definition levels, its plain values, and how many levels it has.
+    fn encode(
+        &self,
+        lists: &ListArray,
+        parent_nulls: Option<&NullBuffer>,
+        rows: Range<usize>,
+    ) -> (Pieces, Bytes, usize) {
         let (offsets, items, item_level) = (lists.value_offsets(), lists.values(), self.column.max_def_level() as u8);
         let item_nulls = items.nulls().filter(|nulls| nulls.null_count() > 0);
         let (mut levels, mut present) = (Runs::default(), Vec::<Range<usize>>::new());
@@ -125,67 +145,65 @@ impl ListChunk {
             page.push(encoded);
         }
         let bytes_of = |span: &Range<usize>| span.start * width..span.end * width;
-        match &present[..] {
-            [all] => page.push(values.slice(bytes_of(all))),
-            spans => page.push(spans.iter().map(|span| &values[bytes_of(span)]).collect::<Vec<_>>().concat()),
-        }
-        (page, levels.entries)
+        let plain = match &present[..] {
+            [all] => values.slice(bytes_of(all)),
+            spans => spans.iter().map(|span| &values[bytes_of(span)]).collect::<Vec<_>>().concat().into(),
+        };
+        (page, plain, levels.entries)
     }
 
-    fn add_page(&mut self, mut page: Pieces, entries: usize) -> Result<()> {
+    fn keys_for(&mut self, plain: &[u8]) -> Option<Vec<u8>> {
+        if self.entries == 0 && self.column.physical_type() == Type::DOUBLE && plain.len() >= FEWEST_KEYED_BYTES {
+            let mut dictionary = Dictionary::new();
+            let keys = dictionary.encode(plain).filter(|_| 2 * dictionary.entries() <= plain.len() / 8)?;
+            (self.dictionary, self.takes_keys) = (Some(dictionary), true);
+            return Some(keys);
+        }
+        let keys = self.dictionary.as_mut().filter(|_| self.takes_keys && !plain.is_empty())?.encode(plain);
+        self.takes_keys = keys.is_some();
+        keys
+    }
+
+    /// The page as the file holds it, with its header.
+    fn stored(&mut self, kind: PageKind, mut page: Pieces, entries: usize) -> Result<Pieces> {
         let plain_bytes = page.remaining();
         if self.is_compressed != Some(false) {
             let plain = page.clone().copy_to_bytes(plain_bytes);
             let packed = self.encoder.compress_vec(&plain).map_err(|cause| ParquetError::External(cause.into()))?;
             if *self.is_compressed.get_or_insert((packed.len() as f64) < WORTHWHILE_RATIO * plain_bytes as f64) {
-                page = Pieces::default();
-                page.push(Bytes::copy_from_slice(&packed));
+                page = Pieces::of(Bytes::copy_from_slice(&packed));
             }
         }
-        let header = page_header(plain_bytes, page.remaining(), entries)?;
-        self.entries += entries as i64;
-        self.uncompressed_bytes += (header.len() + plain_bytes) as i64;
-        self.pages.push(header);
-        self.pages.append(page);
-        Ok(())
+        let mut stored = Pieces::of(page_header(kind, entries, plain_bytes, page.remaining())?);
+        self.uncompressed_bytes += (stored.remaining() + plain_bytes) as i64;
+        stored.append(page);
+        Ok(stored)
     }
 
-    pub fn close(self) -> Result<(Pieces, ColumnCloseResult)> {
+    pub fn close(mut self) -> Result<(Pieces, ColumnCloseResult)> {
+        let (mut pages, mut encodings) = (Pieces::default(), vec![Encoding::PLAIN, Encoding::RLE]);
+        if let Some(dictionary) = self.dictionary.take() {
+            let entries = dictionary.entries();
+            pages = self.stored(PageKind::Dictionary, Pieces::of(dictionary.into_page()), entries)?;
+            encodings.push(Encoding::RLE_DICTIONARY);
+        }
+        let data_start = pages.remaining() as i64;
+        pages.append(self.pages);
         let metadata = ColumnChunkMetaData::builder(self.column)
             .set_compression(if self.is_compressed == Some(true) {
                 Compression::SNAPPY
             } else {
                 Compression::UNCOMPRESSED
             })
-            .set_encodings(vec![Encoding::PLAIN, Encoding::RLE])
+            .set_encodings(encodings)
             .set_num_values(self.entries)
-            .set_total_compressed_size(self.pages.remaining() as i64)
+            .set_total_compressed_size(pages.remaining() as i64)
             .set_total_uncompressed_size(self.uncompressed_bytes)
-            .set_data_page_offset(0)
+            .set_dictionary_page_offset((data_start > 0).then_some(0))
+            .set_data_page_offset(data_start)
             .build()?;
-        Ok((self.pages, unindexed(metadata, self.rows)))
+        Ok((pages, unindexed(metadata, self.rows)))
     }
-}
-
-/// A `PageHeader` in Thrift's compact protocol. The parquet crate writes one only for a page that is a single buffer.
-fn page_header(plain_bytes: usize, stored_bytes: usize, entries: usize) -> Result<Vec<u8>> {
-    // A field starts with how far its number is from the last one's, and its type.
-    const NEXT_INTEGER: u8 = 0x15;
-    const SECOND_NEXT_STRUCT: u8 = 0x2c;
-    const END_OF_STRUCT: u8 = 0;
-    let (data_page, plain, run_length) = (0, 0, 3);
-    let integers = |header: &mut Vec<u8>, values: &[usize]| {
-        values.iter().try_for_each(|value| {
-            header.push(NEXT_INTEGER);
-            i32::try_from(*value).map(|_| push_varint(header, value << 1))
-        })
-    };
-    let mut header = Vec::new();
-    integers(&mut header, &[data_page, plain_bytes, stored_bytes])?;
-    header.push(SECOND_NEXT_STRUCT);
-    integers(&mut header, &[entries, plain, run_length, run_length])?;
-    header.extend([END_OF_STRUCT; 2]);
-    Ok(header)
 }
 
 /// What `append_column` wants to know of a chunk that has no page index.

@@ -162,6 +162,32 @@ mod tests {
 
     use super::*;
 
+    fn written_and_read(pieces: &[RecordBatch]) -> (RecordBatch, bool) {
+        let (file, schema) = (tempfile::tempfile().unwrap(), pieces[0].schema());
+        let mut part = ParquetPart::start(Box::new(file.try_clone().unwrap()), &schema).unwrap();
+        pieces.iter().for_each(|piece| part.write(piece).unwrap());
+        part.finish().unwrap();
+        let reader = ParquetRecordBatchReaderBuilder::try_new(file).unwrap();
+        let has_dictionary = reader.metadata().row_group(0).column(0).dictionary_page_offset().is_some();
+        let read: Vec<_> = reader.build().unwrap().map(|batch| batch.unwrap()).collect();
+        (concat_batches(&schema, &read).unwrap(), has_dictionary)
+    }
+
+    #[test]
+    fn repeated_doubles_get_a_dictionary_until_it_fills() {
+        // The first is compressed too, and the second is not.
+        for period in [4, 4099] {
+            let odd = [0.0, -0.0, f64::NAN, f64::INFINITY];
+            let repeating = |at: usize| odd.get(at * at % period).copied().unwrap_or((at * at % period) as f64);
+            let value = |at: usize| Some(if at < 50_000 { repeating(at) } else { at as f64 });
+            let lists = (0..20_000).map(|row| (row % 9 > 0).then(|| (7 * row..7 * row + 7).map(value)));
+            let lists: ArrayRef = Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists));
+            let batch = RecordBatch::try_from_iter([("dense", lists)]).unwrap();
+            let pieces = [batch.slice(0, 2700), batch.slice(2700, 1), batch.slice(2701, 17_299)];
+            assert!(written_and_read(&pieces) == (batch, true));
+        }
+    }
+
     proptest! {
         #![proptest_config(Config { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
@@ -180,12 +206,7 @@ mod tests {
             let sparse = StructArray::new(inner.schema().fields().clone(), inner.columns().to_vec(), Some(nulls));
             let batch = RecordBatch::try_from_iter([("dense", floats), ("sparse", Arc::new(sparse))]).unwrap();
 
-            let file = tempfile::tempfile().unwrap();
-            let mut part = ParquetPart::start(Box::new(file.try_clone().unwrap()), batch.schema_ref()).unwrap();
-            part.write(&batch.slice(0, 1)).and_then(|()| part.write(&batch.slice(1, rows.len() - 1))).unwrap();
-            part.finish().unwrap();
-            let read: Vec<_> = ParquetRecordBatchReaderBuilder::try_new(file).unwrap().build().unwrap().map(|batch| batch.unwrap()).collect();
-            prop_assert_eq!(concat_batches(batch.schema_ref(), &read).unwrap(), batch);
+            prop_assert_eq!(written_and_read(&[batch.slice(0, 1), batch.slice(1, rows.len() - 1)]).0, batch);
         }
     }
 }

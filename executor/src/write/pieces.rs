@@ -14,6 +14,12 @@ pub struct Pieces {
 }
 
 impl Pieces {
+    pub fn of(piece: impl Into<Bytes>) -> Self {
+        let mut pieces = Self::default();
+        pieces.push(piece);
+        pieces
+    }
+
     pub fn push(&mut self, piece: impl Into<Bytes>) {
         let piece = piece.into();
         self.bytes += piece.len();

@@ -2,7 +2,7 @@
 
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
 
-use super::{Layout, Row, Vectors, widest_vectors};
+use super::{Layout, Row, Vectors};
 
 /// Row `r` is `offsets[r]..offsets[r + 1]` of `indices` and `values`; offsets start at 0 and indices rise within a row.
 #[derive(Clone, Debug)]
@@ -35,31 +35,32 @@ impl Sparse {
     }
 }
 
-/// A short row is sorted by counting, for each index, the smaller ones. That takes vector instructions and no branches.
-#[inline]
-fn sort(indices: &mut [u32]) {
-    const SHORT: usize = 32;
-    if indices.len() > SHORT {
-        return indices.sort_unstable();
-    }
-    let (mut padded, mut ranks, mut taken) = ([0; SHORT], [0_u32; SHORT], [0_u8; SHORT]);
+/// The most indices that [`count_short`] takes.
+const SHORT: usize = 32;
+
+/// The distinct indices in rising order, their counts, and how many there are.
+/// Each one's place is the number of smaller ones, which takes vector instructions and no branches.
+#[inline(always)]
+fn count_short(indices: &[u32]) -> ([u32; SHORT], [u32; SHORT], usize) {
+    let [mut padded, mut ranks, mut sorted, mut counts] = [[0_u32; SHORT]; 4];
     padded[..indices.len()].copy_from_slice(indices);
-    widest_vectors(
-        #[inline(always)]
-        || {
-            for index in &*indices {
-                for (rank, other) in ranks.iter_mut().zip(&padded) {
-                    // Indices are below 2³¹, and more processors can compare signed vectors.
-                    *rank += u32::from((*index as i32) < *other as i32);
-                }
-            }
-        },
-    );
-    for (index, rank) in padded.iter().zip(&ranks).take(indices.len()) {
-        let equals_placed = &mut taken[*rank as usize];
-        indices[*rank as usize + usize::from(*equals_placed)] = *index;
-        *equals_placed += 1;
+    for index in indices {
+        for (rank, other) in ranks.iter_mut().zip(&padded) {
+            // Indices are below 2³¹, and more processors can compare signed vectors.
+            *rank += u32::from((*index as i32) < *other as i32);
+        }
     }
+    for (index, rank) in indices.iter().zip(&ranks) {
+        sorted[*rank as usize % SHORT] = *index;
+        counts[*rank as usize % SHORT] += 1;
+    }
+    let mut distinct = 0;
+    for place in 0..indices.len() {
+        let count = counts[place];
+        (sorted[distinct % SHORT], counts[distinct % SHORT]) = (sorted[place], count);
+        distinct += usize::from(count > 0);
+    }
+    (sorted, counts, distinct)
 }
 
 pub struct SparseBuilder {
@@ -87,12 +88,18 @@ impl SparseBuilder {
     }
 
     /// Ends a row that holds, for each distinct index, `weigh(its count)` unless that is None.
-    #[inline]
+    #[inline(always)]
     pub fn push_counted_row(&mut self, indices: &mut [u32], weigh: impl Fn(f64) -> Option<f64>) {
-        sort(indices);
-        for run in indices.chunk_by(|a, b| a == b) {
-            if let Some(value) = weigh(run.len() as f64) {
-                self.push(run[0] as usize, value);
+        let mut push = |index: u32, count: u32| weigh(count.into()).map(|value| self.push(index as usize, value));
+        if indices.len() <= SHORT {
+            let (sorted, counts, distinct) = count_short(indices);
+            for (index, count) in sorted[..distinct].iter().zip(&counts) {
+                push(*index, *count);
+            }
+        } else {
+            indices.sort_unstable();
+            for run in indices.chunk_by(|a, b| a == b) {
+                push(run[0], run.len() as u32);
             }
         }
         self.end_row();
@@ -104,5 +111,28 @@ impl SparseBuilder {
 
     pub fn finish(self, width: usize, nulls: Option<NullBuffer>) -> Vectors {
         Vectors { width, rows: self.offsets.len() - 1, nulls, layout: Layout::Sparse(self.into_sparse()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn short_and_long_rows_are_counted_alike(mut indices in vec(prop_oneof![0..9_u32, 0..1_u32 << 31], 0..40)) {
+            let want = indices.iter().map(|index| *index as usize).sorted().dedup_with_count();
+            let want = want.map(|(count, index)| (index, count as f64)).collect_vec();
+            let mut builder = SparseBuilder::with_capacity(1, 0);
+            builder.push_counted_row(&mut indices, Some);
+            prop_assert_eq!(builder.into_sparse().row(0).entries().collect_vec(), want);
+        }
     }
 }

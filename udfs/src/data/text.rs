@@ -97,10 +97,7 @@ impl Texts {
     }
 
     pub fn terms(&self) -> impl Iterator<Item = Option<Term<'_>>> {
-        (0..self.rows()).map(
-            #[inline(always)]
-            |row| self.term(row),
-        )
+        (0..self.rows()).map(|row| self.term(row))
     }
 
     /// The bytes of its distinct values if it has a dictionary, and otherwise of all.

@@ -5,10 +5,10 @@ use std::ops::Range;
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
 
 use super::lane::keep_runs;
-use super::{Lane, Sparse, SparseBuilder};
+use super::{Lane, Sparse, SparseBuilder, widest_vectors};
 
 /// Rows are turned from one layout to the other this many at a time, to stay in cache.
-const TRANSPOSE_ROWS: usize = 128;
+const TRANSPOSE_ROWS: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Vectors {
@@ -119,13 +119,20 @@ impl Vectors {
         }
         let lanes = self.lanes();
         let mut column = [0.0; TRANSPOSE_ROWS];
-        for rows in self.blocks(TRANSPOSE_ROWS) {
-            let block = &mut out[rows.start * self.width..rows.end * self.width];
-            for (feature, lane) in lanes.iter().enumerate() {
-                lane.copy_shifted(rows.clone(), 0.0, &mut column);
-                block.chunks_exact_mut(self.width).zip(&column).for_each(|(row, value)| row[feature] = *value);
-            }
-        }
+        widest_vectors(
+            #[inline(always)]
+            || {
+                for rows in self.blocks(TRANSPOSE_ROWS) {
+                    let block = &mut out[rows.start * self.width..rows.end * self.width];
+                    for (feature, lane) in lanes.iter().enumerate() {
+                        lane.copy_shifted(rows.clone(), 0.0, &mut column);
+                        for (row, value) in block.chunks_exact_mut(self.width).zip(&column) {
+                            row[feature] = *value;
+                        }
+                    }
+                }
+            },
+        );
         out
     }
 

@@ -1,5 +1,5 @@
 use super::prelude::*;
-use crate::data::{Interner, Tokens};
+use crate::data::{Interner, Tokens, widest_vectors};
 use crate::summary::{Cut, Vocabulary};
 
 parameters! {
@@ -92,6 +92,16 @@ impl Kernel for CountTerms {
 
     fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
         let tokens = inputs[0].tokens()?;
+        widest_vectors(
+            #[inline(always)]
+            || self.count(tokens),
+        )
+    }
+}
+
+impl CountTerms {
+    #[inline(always)]
+    fn count(&self, tokens: Tokens) -> Result<Data> {
         let mut ids = tokens.number_terms(|term| self.vocabulary.find(term));
         let (mut out, mut start) = (SparseBuilder::with_capacity(tokens.rows(), ids.len()), 0);
         for row in 0..tokens.rows() {

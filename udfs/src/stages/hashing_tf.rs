@@ -1,10 +1,10 @@
-use datafusion::arrow::array::{Array, AsArray};
+use datafusion::arrow::array::{Array, AsArray, ListArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Int64Type};
 use murmur3::murmur3_32_of_slice;
 
 use super::prelude::*;
-use crate::data::{MAX_WIDTH, Texts, as_list};
+use crate::data::{MAX_WIDTH, Texts, as_list, widest_vectors};
 
 /// Spark's seed, which is also its hash of a null.
 const SEED: u32 = 42;
@@ -56,6 +56,16 @@ impl Kernel for HashTerms {
 
     fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
         let lists = as_list(&inputs[0].data.to_array()?)?;
+        widest_vectors(
+            #[inline(always)]
+            || self.count(&lists),
+        )
+    }
+}
+
+impl HashTerms {
+    #[inline(always)]
+    fn count(&self, lists: &ListArray) -> Result<Data> {
         let offsets = lists.value_offsets();
         let first = offsets[0] as usize;
         let terms = lists.values().slice(first, offsets[lists.len()] as usize - first);
@@ -71,7 +81,11 @@ impl Kernel for HashTerms {
             let bytes = numbers.as_primitive::<Int64Type>().iter().map(|number| number.map(i64::to_le_bytes));
             bytes.map(|bytes| position(bytes.map(|bytes| murmur3_32_of_slice(&bytes[..length], SEED)))).collect()
         } else {
-            Texts::from_arrow(&terms)?.terms().map(|term| position(term.map(|term| term.murmur3(SEED)))).collect()
+            let (terms, mut positions) = (Texts::from_arrow(&terms)?, vec![0; terms.len()]);
+            for (term, place) in positions.iter_mut().enumerate() {
+                *place = position(terms.term(term).map(|term| term.murmur3(SEED)));
+            }
+            positions
         };
         let mut out = SparseBuilder::with_capacity(lists.len(), positions.len());
         for (row, span) in offsets.windows(2).enumerate() {

@@ -2,7 +2,7 @@ use datafusion::arrow::array::StringArray;
 use datafusion::arrow::buffer::OffsetBuffer;
 
 use super::prelude::*;
-use crate::data::token_lists;
+use crate::data::{Texts, token_lists, widest_vectors};
 
 parameters! {
     /// Lower-cases text and splits it at each space, tab or line break. Two in a row leave an empty token.
@@ -40,7 +40,7 @@ const CHUNK: usize = 64;
 /// A token is copied with what follows it up to this length, which is quicker than a copy of its own length.
 const SHORT: usize = 16;
 
-#[inline]
+#[inline(always)]
 fn spaces_in(chunk: &[u8; CHUNK]) -> u64 {
     let mut flags = [0; CHUNK];
     for (flag, byte) in flags.iter_mut().zip(chunk) {
@@ -64,7 +64,7 @@ impl Splitter {
         self.offsets.len() - 1
     }
 
-    #[inline]
+    #[inline(always)]
     fn split(&mut self, text: &str) -> Result<()> {
         let Self { bytes, offsets, padded } = self;
         ensure!(
@@ -107,6 +107,16 @@ impl Kernel for Tokenize {
 
     fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
         let texts = inputs[0].texts()?;
+        widest_vectors(
+            #[inline(always)]
+            || Self::split_all(texts),
+        )
+    }
+}
+
+impl Tokenize {
+    #[inline(always)]
+    fn split_all(texts: Texts) -> Result<Data> {
         let mut out =
             Splitter { bytes: Vec::with_capacity(texts.bytes() + SHORT), offsets: vec![0], padded: Vec::new() };
         out.offsets.reserve(texts.bytes() / 4);

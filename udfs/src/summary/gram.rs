@@ -8,6 +8,7 @@ use pulp::{Simd, WithSimd};
 const MAX_NARROW_WIDTH: usize = 128;
 /// The values in a cache line, and in the widest vector.
 const LINE: usize = 8;
+const MAX_ROWS: usize = 512;
 
 pub struct Block {
     values: Vec<f64>,
@@ -19,8 +20,9 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn new(width: usize) -> Self {
-        let stride = LINE + if width <= MAX_NARROW_WIDTH { 512 } else { 256 };
+    /// For up to `rows` rows, or fewer if that is many.
+    pub fn new(width: usize, rows: usize) -> Self {
+        let stride = LINE + rows.clamp(1, MAX_ROWS).next_multiple_of(2 * LINE);
         let values = vec![0.0; stride * width + LINE];
         Self { start: values.as_ptr().align_offset(LINE * size_of::<f64>()).min(LINE), values, stride, width }
     }
@@ -110,7 +112,7 @@ mod tests {
         // Small whole numbers, so that the order of the additions changes nothing.
         let value = |column: usize, row: usize| ((column * 31 + row * 17) % 23) as f64 - 11.0;
         for width in [1, 2, 7, 11, MAX_NARROW_WIDTH + 1] {
-            let mut block = Block::new(width);
+            let mut block = Block::new(width, MAX_ROWS);
             for depth in [block.most_rows() + 1, 13, 1] {
                 for at in 0..width {
                     block.column(at, depth).iter_mut().zip(0..).for_each(|(cell, row)| *cell = value(at, row));

@@ -151,7 +151,7 @@ impl Moments {
         self.seal();
         let (width, lanes) = (vectors.width, vectors.lanes());
         let columns_kept = if self.gram.is_some() { width } else { 1 };
-        let mut block = Block::new(columns_kept);
+        let mut block = Block::new(columns_kept, vectors.rows);
         for rows in vectors.blocks(block.most_rows()) {
             let depth = rows.len();
             let weight = merge_weight(self.count, depth as u64).sqrt();
