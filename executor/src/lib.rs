@@ -15,3 +15,10 @@ pub mod task_errors;
 pub mod text_output;
 pub mod transform;
 pub mod write;
+
+/// Settings for a property test that tries the same cases in every run.
+#[cfg(test)]
+fn seeded(cases: u32, seed: u64) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(seed);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

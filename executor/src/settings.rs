@@ -24,7 +24,6 @@ pub fn repeatable(mut config: SessionConfig) -> SessionConfig {
     options.optimizer.enable_join_dynamic_filter_pushdown = false;
     options.optimizer.enable_topk_dynamic_filter_pushdown = false;
     options.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    options.sql_parser.map_string_types_to_utf8view = false;
     config
 }
 

@@ -98,9 +98,9 @@ impl Driver {
         self.checks.load(Ordering::Relaxed)
     }
 
-    /// Forgets the tables that no plan in the catalog reads and that are not to be kept.
-    pub fn forget_tables(&self, keep: impl Fn(&Source) -> bool) {
-        self.tables.lock().retain(|table| Arc::strong_count(table) > 1 || keep(&table.source));
+    /// Forgets the tables that nothing else holds, which leaves those behind a named table or a view.
+    pub fn forget_unused_tables(&self) {
+        self.tables.lock().retain(|table| Arc::strong_count(table) > 1);
     }
 
     pub async fn open(&self, source: &Source) -> Result<Arc<FileTable>> {

@@ -138,13 +138,15 @@ pub const FLIGHT_PIPELINE: &str = "stages:
   - PCA: {inputCol: scaled, outputCol: features, k: 2}
 ";
 
+/// The table in that many consecutive slices, all about as long.
+pub fn even_slices(table: &RecordBatch, parts: usize) -> impl Iterator<Item = RecordBatch> {
+    let bound = move |part: usize| part * table.num_rows() / parts;
+    (0..parts).map(move |part| table.slice(bound(part), bound(part + 1) - bound(part)))
+}
+
 /// The table as `parts` files in a folder.
 pub fn write_parts(folder: &Path, table: &RecordBatch, parts: usize) {
-    let bound = |part: usize| part * table.num_rows() / parts;
-    for part in 0..parts {
-        write_parquet(
-            &folder.join(format!("in-{part:04}.parquet")),
-            &table.slice(bound(part), bound(part + 1) - bound(part)),
-        );
+    for (part, slice) in even_slices(table, parts).enumerate() {
+        write_parquet(&folder.join(format!("in-{part:04}.parquet")), &slice);
     }
 }

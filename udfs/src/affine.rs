@@ -57,6 +57,12 @@ impl Affine {
         Self { width, select: None, center: None, weights, offset: None, positions: OnceLock::new() }
     }
 
+    /// Subtracts each feature's centre and divides by its spread, as far as they are given.
+    pub fn standardising(width: usize, center: Option<&[f64]>, spread: Option<&[f64]>) -> Self {
+        let scales = |spread: &[f64]| Weights::Scale(spread.iter().copied().map(reciprocal).collect());
+        Self::new(width, spread.map_or(Weights::One, scales)).centred(center.map(<[f64]>::to_vec))
+    }
+
     pub fn selecting(width: usize, indices: Vec<u32>) -> Self {
         Self { select: Some(indices), ..Self::new(width, Weights::One) }
     }

@@ -37,3 +37,10 @@ pub use sql::{Models, register_all};
 
 /// This release's version number.
 pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// Settings for a property test that tries the same cases in every run.
+#[cfg(test)]
+fn seeded(cases: u32, seed: u64) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(seed);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

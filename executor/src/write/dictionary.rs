@@ -20,6 +20,10 @@ impl Dictionary {
         self.entries.len()
     }
 
+    pub fn is_full(&self) -> bool {
+        self.entries.len() == usize::from(FREE)
+    }
+
     /// The values of a data page, from their plain form. None if the dictionary has filled up.
     pub fn encode(&mut self, plain: &[u8]) -> Option<Vec<u8>> {
         let (values, mut page) = (plain.as_chunks().0, vec![KEY_BITS]);
@@ -45,7 +49,10 @@ impl Dictionary {
                 None => break,
             }
         }
-        self.slots[slot] = u16::try_from(self.entries.len()).ok().filter(|key| *key != FREE)?;
+        if self.is_full() {
+            return None;
+        }
+        self.slots[slot] = self.entries.len() as u16;
         self.entries.push(bits);
         Some(self.slots[slot])
     }

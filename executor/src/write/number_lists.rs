@@ -40,8 +40,6 @@ pub struct ListChunk {
     pages: Pieces,
     /// Kept if the first page's doubles repeat, as categories, counts and rounded measurements do.
     dictionary: Option<Dictionary>,
-    /// False once the dictionary is full, or where there is none.
-    takes_keys: bool,
     /// Settled by the first page.
     is_compressed: Option<bool>,
     encoder: snap::raw::Encoder,
@@ -59,7 +57,6 @@ impl ListChunk {
             empty_level: null_level + u8::from(list.is_nullable()),
             pages: Pieces::default(),
             dictionary: None,
-            takes_keys: false,
             is_compressed: None,
             encoder: snap::raw::Encoder::new(),
             rows: 0,
@@ -156,12 +153,10 @@ impl ListChunk {
         if self.entries == 0 && self.column.physical_type() == Type::DOUBLE && plain.len() >= FEWEST_KEYED_BYTES {
             let mut dictionary = Dictionary::new();
             let keys = dictionary.encode(plain).filter(|_| 2 * dictionary.entries() <= plain.len() / 8)?;
-            (self.dictionary, self.takes_keys) = (Some(dictionary), true);
+            self.dictionary = Some(dictionary);
             return Some(keys);
         }
-        let keys = self.dictionary.as_mut().filter(|_| self.takes_keys && !plain.is_empty())?.encode(plain);
-        self.takes_keys = keys.is_some();
-        keys
+        self.dictionary.as_mut().filter(|dictionary| !dictionary.is_full() && !plain.is_empty())?.encode(plain)
     }
 
     /// The page as the file holds it, with its header.

@@ -158,7 +158,6 @@ mod tests {
     use proptest::collection::vec;
     use proptest::option;
     use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
@@ -189,7 +188,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(Config { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(48, 1))]
 
         #[test]
         fn arrows_reader_gets_back_what_was_written(

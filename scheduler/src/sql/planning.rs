@@ -89,6 +89,7 @@ impl<'a> Setting<'a> {
     pub fn new(driver: &'a Driver, read: &'a ReadOptions, listing: u64) -> Self {
         Self { driver, given: &[], read, text_columns: &[], listing, models: None, depth: 0 }
     }
+
     pub fn query(self, tokens: Vec<TokenWithSpan>) -> BoxFuture<'a, Result<LogicalPlan>> {
         async move {
             let plan = self.plan(tokens).await?;

@@ -65,15 +65,6 @@ enum Made {
     View { tokens: Vec<TokenWithSpan>, listing: u64, models: Models },
 }
 
-impl Made {
-    fn listing(&self) -> u64 {
-        match self {
-            Self::Files(files) => files.source.listing,
-            Self::View { listing, .. } => *listing,
-        }
-    }
-}
-
 pub struct Session {
     pub driver: Driver,
     read: Mutex<ReadOptions>,
@@ -133,7 +124,7 @@ impl Session {
     pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Answer> {
         let tokens = tokenize(sql)?;
         check_depth(&tokens)?;
-        self.driver.forget_tables(|source| self.made.lock().values().any(|made| made.listing() == source.listing));
+        self.driver.forget_unused_tables();
         let listing = self.next_listing();
         self.driver.watcher.reset();
         let checks = Mutex::new(self.driver.checks());

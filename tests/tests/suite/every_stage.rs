@@ -12,7 +12,7 @@ use fletch::{Model, Pipeline};
 use fletch_tests::http::RUNTIME;
 use fletch_tests::sandbox::{files_under, repository};
 use fletch_tests::tables::{
-    FLIGHT_PIPELINE, by_id, example, flights, read_parquet, replacing, write_parquet, write_parts,
+    FLIGHT_PIPELINE, by_id, even_slices, example, flights, read_parquet, replacing, write_parquet, write_parts,
 };
 use fletch_tests::values::{Cell, assert_close};
 use fletch_udfs::stage::StageType;
@@ -25,8 +25,7 @@ fn yaml(stage: StageType) -> String {
 }
 
 fn frame(table: &RecordBatch, partitions: usize) -> DataFrame {
-    let bound = |part: usize| part * table.num_rows() / partitions;
-    let parts = (0..partitions).map(|part| vec![table.slice(bound(part), bound(part + 1) - bound(part))]).collect();
+    let parts = even_slices(table, partitions).map(|slice| vec![slice]).collect();
     SessionContext::new().read_table(Arc::new(MemTable::try_new(table.schema(), parts).unwrap())).unwrap()
 }
 

@@ -61,14 +61,18 @@ impl Interner {
     }
 
     #[inline]
+    fn start(&self, id: usize) -> usize {
+        id.checked_sub(1).map_or(0, |previous| self.ends[previous])
+    }
+
+    #[inline]
     pub fn get(&self, id: usize) -> &str {
-        self.term(id).text
+        &self.text[self.start(id)..self.ends[id]]
     }
 
     #[inline]
     fn term(&self, id: usize) -> Term<'_> {
-        let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous]);
-        Term::at_start_of(&self.text.as_bytes()[start..], &self.text[start..self.ends[id]])
+        Term::at_start_of(&self.text.as_bytes()[self.start(id)..], self.get(id))
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Term<'_>> {
@@ -162,12 +166,11 @@ mod tests {
     use itertools::Itertools;
     use proptest::collection::vec;
     use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
     proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(256, 1))]
 
         #[test]
         fn terms_that_differ_only_at_the_end_keep_their_numbers(terms in vec("(aaaaaaaaa)?[aé\\x00]{0,4}", 0..60)) {

@@ -119,12 +119,11 @@ mod tests {
     use itertools::Itertools;
     use proptest::collection::vec;
     use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
     proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(256, 1))]
 
         #[test]
         fn short_and_long_rows_are_counted_alike(mut indices in vec(prop_oneof![0..9_u32, 0..1_u32 << 31], 0..40)) {

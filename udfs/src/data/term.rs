@@ -61,12 +61,11 @@ impl<'a> From<&'a str> for Term<'a> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
     proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(256, 1))]
 
         #[test]
         fn the_hash_is_the_murmur3_crates_whatever_follows(text in "[a-zé\\x00]{0,20}", rest in ".{0,20}", seed: u32) {

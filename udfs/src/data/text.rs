@@ -80,18 +80,20 @@ impl Texts {
         self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
     }
 
+    /// Where a row's text is in `values`, unless it is null.
+    #[inline(always)]
+    fn position(&self, row: usize) -> Option<usize> {
+        (!self.is_null(row)).then(|| self.keys.as_ref().map_or(row, |keys| keys[row] as usize))
+    }
+
     #[inline]
     pub fn get(&self, row: usize) -> Option<&str> {
-        let position = self.keys.as_ref().map_or(row, |keys| keys[row] as usize);
-        (!self.is_null(row)).then(|| self.values.value(position))
+        self.position(row).map(|position| self.values.value(position))
     }
 
     #[inline(always)]
     pub fn term(&self, row: usize) -> Option<Term<'_>> {
-        if self.is_null(row) {
-            return None;
-        }
-        let position = self.keys.as_ref().map_or(row, |keys| keys[row] as usize);
+        let position = self.position(row)?;
         let buffer = &self.values.value_data()[self.values.value_offsets()[position] as usize..];
         Some(Term::at_start_of(buffer, self.values.value(position)))
     }
@@ -125,6 +127,7 @@ pub struct Tokens {
 impl Tokens {
     /// In place of a number for a null term or an unknown one.
     pub const UNNUMBERED: u32 = i32::MAX as u32;
+
     pub fn from_arrow(array: &ArrayRef) -> Result<Self> {
         let (_, offsets, terms, nulls) = as_list(array)?.into_parts();
         Ok(Self { offsets, terms: Texts::from_arrow(&terms)?, nulls })

@@ -155,10 +155,10 @@ impl Wiring {
 
     /// A vector in, the same features rescaled out.
     pub fn scaling(input: &Option<String>, output: &Option<String>) -> Result<Self> {
-        Ok(Self::one(input, Accepts::Vector, output, "scaled", Produces::Alike)?.affine(Algebra::Scales))
+        Ok(Self::one(input, Accepts::Vector, output, "scaled", Produces::Alike)?.with_algebra(Algebra::Scales))
     }
 
-    pub fn affine(self, algebra: Algebra) -> Self {
+    pub fn with_algebra(self, algebra: Algebra) -> Self {
         Self { algebra, ..self }
     }
 

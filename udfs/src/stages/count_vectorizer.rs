@@ -52,10 +52,8 @@ impl Definition for CountVectorizer {
         }
         let keeps_every_count = self.min_tf == 1.0 || self.min_tf == 0.0;
         let algebra = if keeps_every_count { Algebra::CountsTerms(self.cut()) } else { Algebra::None };
-        Ok(Wiring {
-            algebra,
-            ..Wiring::one(&self.input_col, Accepts::Tokens, &self.output_col, "counts", Produces::Vector)?
-        })
+        let wiring = Wiring::one(&self.input_col, Accepts::Tokens, &self.output_col, "counts", Produces::Vector)?;
+        Ok(wiring.with_algebra(algebra))
     }
 
     fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {

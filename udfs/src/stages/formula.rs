@@ -281,7 +281,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(crate::seeded(256, 7))]
 
         #[test]
         fn any_text_is_expanded_or_refused_with_its_place(text in "[aé`~+*:^().01 -]{0,14}") {

@@ -29,7 +29,7 @@ impl Definition for IDF {
 
     fn wiring(&self) -> Result<Wiring> {
         Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "tfidf", Produces::Alike)?
-            .affine(Algebra::Scales))
+            .with_algebra(Algebra::Scales))
     }
 
     fn needs(&self, _: &[ColumnInfo]) -> Result<Vec<Need>> {

@@ -94,7 +94,7 @@ impl Definition for PCA {
             bail!("varianceThreshold is a share above 0 and at most 1, such as 0.7, but is {share}");
         }
         Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "pca", Produces::Vector)?
-            .affine(Algebra::Projects))
+            .with_algebra(Algebra::Projects))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {

@@ -69,12 +69,9 @@ impl Definition for RobustScaler {
             learned.median.len() == width && learned.range.len() == width,
             "its medians and ranges do not fit its {width} features"
         );
-        let weights = if self.with_scaling {
-            Weights::Scale(learned.range.iter().copied().map(reciprocal).collect())
-        } else {
-            Weights::One
-        };
-        rescaled(Affine::new(width, weights).centred(self.with_centering.then(|| learned.median.clone())), &inputs[0])
+        let (center, spread) =
+            (self.with_centering.then_some(&learned.median[..]), self.with_scaling.then_some(&learned.range[..]));
+        rescaled(Affine::standardising(width, center, spread), &inputs[0])
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {

@@ -53,12 +53,8 @@ impl Definition for StandardScaler {
             learned.mean.len() == width && learned.std.len() == width,
             "its means and deviations do not fit its {width} features"
         );
-        let weights = if self.with_std {
-            Weights::Scale(learned.std.iter().copied().map(reciprocal).collect())
-        } else {
-            Weights::One
-        };
-        rescaled(Affine::new(width, weights).centred(self.with_mean.then(|| learned.mean.clone())), &inputs[0])
+        let (center, spread) = (self.with_mean.then_some(&learned.mean[..]), self.with_std.then_some(&learned.std[..]));
+        rescaled(Affine::standardising(width, center, spread), &inputs[0])
     }
 
     fn invert(&self, learned: &Learned) -> Option<Affine> {

@@ -143,12 +143,11 @@ mod tests {
     use datafusion::arrow::array::{Array, AsArray};
     use proptest::collection::vec;
     use proptest::prelude::*;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
     proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(256, 1))]
 
         #[test]
         fn tokens_of_any_length_are_cut_as_a_plain_split_cuts_them(texts in vec("([aBÉ\\x00]{0,20}[ \t\n\x0b\x0c\r]){0,12}Z", 1..6)) {

@@ -60,7 +60,7 @@ impl Definition for VectorSlicer {
             "give indices or names: at least one feature must be chosen"
         );
         Ok(Wiring::one(&self.input_col, Accepts::Vector, &self.output_col, "slice", Produces::Vector)?
-            .affine(Algebra::Selects))
+            .with_algebra(Algebra::Selects))
     }
 
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {

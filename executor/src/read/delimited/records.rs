@@ -192,7 +192,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(crate::seeded(256, 7))]
 
         #[test]
         fn what_the_csv_crate_writes_is_read_back_and_no_prefix_is_mistaken_for_it(cells in prop::collection::vec("[aé,\" \r\n]{0,5}", 1..5)) {

@@ -248,11 +248,10 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::sample::{Index, select};
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
-    /// Stretches of one value, of nulls, or of up to `distinct` values with or without nulls among them.
+    /// Stretches of one value, of nulls, or of scattered values with or without nulls among them.
     fn column() -> impl Strategy<Value = ArrayRef> {
         let types = vec![DataType::Int32, DataType::Int64, DataType::Float32, DataType::Float64];
         (vec((0..4, 1..700_i64), 1..8), 0..13_u32, select(types)).prop_map(|(stretches, bits, data_type)| {
@@ -294,7 +293,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(crate::seeded(300, 1))]
 
         #[test]
         fn what_arrow_wrote_is_read_from_any_row(column in column(), settings in settings(), first: Index, step in 1..900_usize) {
