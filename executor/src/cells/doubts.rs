@@ -3,7 +3,7 @@
 use chrono::DateTime;
 use fletch_udfs::Remark;
 use fletch_udfs::UserOption::{self, Decimal, FirstYear, Null, Types};
-use fletch_udfs::model::{DateOrder, Mark};
+use fletch_udfs::model::{DateOrder, Mark, Reliance};
 use fletch_udfs::words::{counted, quoted};
 use itertools::Itertools;
 
@@ -20,7 +20,7 @@ pub enum Doubt {
     Mark,
     Lists,
     Digits,
-    Code,
+    Untold,
     Text,
 }
 
@@ -31,7 +31,7 @@ pub fn doubts(column: &TextColumn, cell_type: &CellType) -> Vec<(Doubt, Remark)>
             (Doubt::YearFirst, year_first(column)),
             (Doubt::Century, century(column)),
         ],
-        CellType::Integer { .. } => vec![(Doubt::Mark, mark(column)), (Doubt::Code, code(column))],
+        CellType::Integer { .. } => vec![(Doubt::Mark, mark(column))],
         CellType::Float { .. } => {
             vec![(Doubt::Mark, mark(column)), (Doubt::Lists, lists(column)), (Doubt::Digits, digits(column))]
         }
@@ -40,7 +40,8 @@ pub fn doubts(column: &TextColumn, cell_type: &CellType) -> Vec<(Doubt, Remark)>
         }
         _ => Vec::new(),
     };
-    found.into_iter().filter_map(|(doubt, remark)| Some((doubt, remark?))).collect()
+    let found = found.into_iter().chain([(Doubt::Untold, untold(column, cell_type))]);
+    found.filter_map(|(doubt, remark)| Some((doubt, remark?))).collect()
 }
 
 /// The training rows settle a doubt, unless this file's layout or other columns speak against them.
@@ -53,12 +54,20 @@ fn is_guess<T: PartialEq>(decided: T, basis: Basis, trained: Option<T>, is_again
     }
 }
 
-fn code(column: &TextColumn) -> Option<Remark> {
-    let example = column.evidence.examples.padded.as_ref().filter(|_| column.is_untold && !column.is_chosen)?;
-    let (name, as_text) = (column.name, format!("'{}=text'", column.name));
-    let remark =
-        format!("column '{name}' has {}, which is read as a number. Spark did not save its type.", quoted(example));
-    Some(Remark::from(remark).advising("If it was text there, give {}.", [(Types, &*as_text)]))
+fn untold(column: &TextColumn, cell_type: &CellType) -> Option<Remark> {
+    let (name, reliance) = (column.name, column.untold.filter(|_| !column.is_chosen && column.evidence.values > 0)?);
+    let guess = match (cell_type, &column.evidence.examples.padded) {
+        (CellType::Integer { .. }, Some(example)) => format!("has {}, which is read as a number", quoted(example)),
+        (CellType::Integer { .. }, None) if reliance < Reliance::Type => return None,
+        _ if reliance == Reliance::Value => return None,
+        (CellType::Integer { .. } | CellType::Float { .. }, _) => "is read as numbers".to_owned(),
+        (CellType::Date { .. } | CellType::Timestamp { .. }, _) => "is read as dates".to_owned(),
+        (CellType::Boolean { .. }, _) => "is read as booleans".to_owned(),
+        _ => return None,
+    };
+    let remark = format!("column '{name}' {guess}, but Spark did not save its type, and the answer may depend on it.");
+    let advice = "If it was text there, give {}; naming its type in that way also ends this warning.";
+    Some(Remark::from(remark).advising(advice, [(Types, &*format!("'{name}=text'"))]))
 }
 
 fn day_or_month(column: &TextColumn) -> Option<Remark> {

@@ -42,7 +42,7 @@ pub struct Examples {
     /// Its year could come first or last, such as `21-03-15`.
     pub two_years: Option<String>,
     pub short_year: Option<String>,
-    /// A whole number such as `00501`.
+    /// A whole number that is not spelt as it would be printed, such as `00501`.
     pub padded: Option<String>,
 }
 
@@ -126,7 +126,7 @@ impl Evidence {
                 self.count_number(NUMBER);
                 self.digits.see_whole(whole);
                 self.has_plain_integer = true;
-                if cell.len() > 1 && cell.starts_with('0') {
+                if matches!(cell.as_bytes(), [b'0' | b'+', _, ..] | [b'-', b'0', ..]) {
                     keep(&mut self.examples.padded, cell);
                 }
             }

@@ -1,7 +1,7 @@
 //! From evidence to the way a text column is read.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
-use fletch_udfs::model::{DateOrder, Mark, Spelling};
+use fletch_udfs::model::{DateOrder, Mark, Reliance, Spelling};
 
 use super::dates::{Calendar, USUAL_FIRST_YEAR};
 use super::digits::Minding;
@@ -99,7 +99,7 @@ pub struct TextColumn<'a> {
     /// Its type is given, not guessed.
     pub is_chosen: bool,
     /// A model reads it, and does not know which type it had.
-    pub is_untold: bool,
+    pub untold: Option<Reliance>,
 }
 
 impl TextColumn<'_> {

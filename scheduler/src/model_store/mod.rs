@@ -76,11 +76,9 @@ pub async fn save(
 /// What the rows that the model was fitted on say of how to read others.
 pub fn training(model: &Model) -> Training {
     let texts = model.inputs.iter().filter(|column| column.column_type() == ColumnType::Text);
-    let untold =
-        model.inputs.iter().filter(|column| model.provenance.from_spark.is_some() && column.shape.data_type.is_null());
     Training {
         text_columns: texts.map(|column| column.name.clone()).collect(),
-        untold_columns: untold.map(|column| column.name.clone()).collect(),
+        untold_columns: model.untold_columns(),
         spellings: model.provenance.spellings.clone(),
     }
 }

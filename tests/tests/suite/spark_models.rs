@@ -165,6 +165,29 @@ fn a_code_of_unknown_type_in_a_csv_gets_a_warning() {
 }
 
 #[test]
+fn a_guessed_type_that_the_answer_may_depend_on_gets_a_warning() {
+    let sandbox = embedded();
+    sandbox.write("t.csv", "v,n\n1.10,7\n2.5,8\n");
+    let statement =
+        |items: &str| format!("- SQLTransformer: {{statement: 'SELECT {items} FROM __THIS__', dialect: spark3}}\n");
+    let cases = [
+        (statement("length(v) + length(n) AS a"), "v"),
+        (statement("coalesce(v, v) AS w") + &statement("w || 1 * 2 AS a"), "v"),
+        (statement("v * 2 + n AS a"), ""),
+        ("- FeatureHasher: {inputCols: [n], outputCol: a}".to_owned(), "n"),
+    ];
+    for (stages, doubted) in cases {
+        sandbox.write("p.yaml", format!("stages:\n{stages}"));
+        sandbox.ok("fit p.yaml t.csv --model m --overwrite");
+        sandbox.ok("export m --format spark --output theirs --overwrite");
+        let said = sandbox.ok("transform theirs t.csv --output out --overwrite").stderr;
+        for column in ["v", "n"] {
+            assert_eq!(said.contains(&format!("--types '{column}=text'")), column == doubted, "{stages}: {said}");
+        }
+    }
+}
+
+#[test]
 fn a_lone_stage_goes_by_the_names_and_categories_that_spark_noted_in_a_file() {
     for sandbox in embedded_and_cluster() {
         let sandbox = with_saved(sandbox, "4.3");

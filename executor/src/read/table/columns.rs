@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use datafusion::arrow::datatypes::{DataType, Field, TimeUnit};
 use fletch_udfs::UserOption::Types;
 use fletch_udfs::column_info::{Annotations, METADATA_KEY, Shape, find_name};
-use fletch_udfs::model::{Spelling, Spellings};
+use fletch_udfs::model::{Reliance, Spelling, Spellings};
 use fletch_udfs::words::listing;
 use fletch_udfs::{Remark, Result, error};
 use indexmap::IndexMap;
@@ -29,13 +29,13 @@ pub struct Training {
     /// So that `0845` stays text here too.
     pub text_columns: Vec<String>,
     /// Those that a model from Spark reads without knowing their type.
-    pub untold_columns: Vec<String>,
+    pub untold_columns: Vec<(String, Reliance)>,
     pub spellings: Spellings,
 }
 
 impl Training {
-    fn is_untold(&self, column: &str) -> bool {
-        self.untold_columns.iter().any(|name| name.eq_ignore_ascii_case(column))
+    fn reliance_on(&self, column: &str) -> Option<Reliance> {
+        self.untold_columns.iter().find(|(name, _)| name.eq_ignore_ascii_case(column)).map(|(_, reliance)| *reliance)
     }
 }
 
@@ -176,7 +176,7 @@ impl Typing<'_> {
                 everywhere: &everywhere,
                 training,
                 is_chosen,
-                is_untold: self.training.is_untold(name),
+                untold: self.training.reliance_on(name),
             })
         });
         let texts = texts.collect_vec();
@@ -291,7 +291,7 @@ impl Typing<'_> {
             everywhere: evidence,
             training,
             is_chosen,
-            is_untold: self.training.is_untold(name),
+            untold: self.training.reliance_on(name),
         };
         let inferred = Some(text.data_type()).filter(|data_type| !data_type.is_null());
         let data_type = chosen.map(TypeName::data_type).or(inferred).unwrap_or(DataType::Utf8);

@@ -10,6 +10,7 @@ mod numbers;
 mod parse;
 mod select;
 mod spell;
+mod spelling;
 mod typed;
 
 use schemars::JsonSchema;

@@ -46,7 +46,8 @@ pub struct Select {
     pub(super) with_exponent: Option<String>,
 }
 
-/// The library's own has no backslashes in strings, and lets `DIV` and `IS DISTINCT FROM` take all that follows them.
+/// The library's own has no backslashes in strings, binds `||` as it does `*`, and lets `DIV` and `IS DISTINCT FROM` take
+/// all that follows them.
 #[derive(Debug)]
 struct Spark;
 
@@ -73,6 +74,11 @@ impl dialect::Dialect for Spark {
 
     fn supports_nested_comments(&self) -> bool {
         true
+    }
+
+    fn get_next_precedence(&self, parser: &Parser) -> Option<Result<u8, ParserError>> {
+        (parser.peek_token_ref().token == Token::StringConcat)
+            .then(|| Ok(self.prec_value(dialect::Precedence::PlusMinus)))
     }
 
     fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Result<Expr, ParserError>> {

@@ -110,7 +110,12 @@ fn call(name: &str, terms: &[Term], all: &[Spelt]) -> Option<Spelt> {
             (format!("{name}({})", DOUBLE(own)), Float)
         }
         ("pow" | "power", [base, exponent]) if shared == Some(Float) => {
-            (format!("pow({}, {})", DOUBLE(base), DOUBLE(exponent)), Float)
+            let (base, exponent) = (DOUBLE(base), DOUBLE(exponent));
+            let power = format!("pow({base}, {exponent})");
+            // Java's is NaN for a base of 1 or -1 and an exponent that is not finite.
+            let is_one =
+                format!("abs({base}) = 1 AND abs({exponent}) = double('inf') OR {base} = 1 AND isnan({exponent})");
+            (if matches!(terms[1], Term::Constant(..)) { power } else { format!("if({is_one}, 1D, {power})") }, Float)
         }
         ("ln" | "log10" | "log2", [(own, _)]) if is_number => (
             format!("CASE WHEN {own} = 0 THEN double('-inf') WHEN {own} < 0 THEN double('nan') ELSE {name}({own}) END"),
