@@ -8,11 +8,11 @@ use datafusion::common::{Result, not_impl_err};
 use datafusion::config::ConfigOptions;
 use datafusion::execution::TaskContext;
 use datafusion::functions::datetime;
-use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use fletch_udfs::program::Summarize;
-use fletch_udfs::sql::{BoundFunction, FloatExtreme, Helper};
+use fletch_udfs::sql::{BoundFunction, Checked, FloatExtreme, Helper, WindowAggregate, WindowValue};
 
 use crate::fence::Fence;
 use crate::operator::{Operator, PerPartition, decode};
@@ -104,10 +104,9 @@ impl PhysicalExtensionCodec for Codec {
         let function = match bytes {
             [BOUND, rest @ ..] => Some(BoundFunction::decode(rest)?.into()),
             [ZONED, zone @ ..] => in_time_zone(name, &String::from_utf8_lossy(zone)),
-            _ => Helper::named(name).map(ScalarUDF::from),
+            _ => Helper::named(name).map(ScalarUDF::from).or_else(|| Checked::named(name).map(ScalarUDF::from)),
         };
-        function
-            .map_or_else(|| not_impl_err!("executors do not have the function {name}"), |function| Ok(function.into()))
+        found(function, name)
     }
 
     fn try_encode_udaf(&self, function: &AggregateUDF, out: &mut Vec<u8>) -> Result<()> {
@@ -118,11 +117,20 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
-        if let Some(extreme) = FloatExtreme::named(name) {
-            return Ok(Arc::new(extreme.into()));
-        } else if name != Summarize::NAME {
-            return not_impl_err!("executors do not have the aggregate {name}");
-        }
-        Ok(Arc::new(Summarize::decode(bytes)?.into()))
+        let function = match name {
+            Summarize::NAME => Some(Summarize::decode(bytes)?.into()),
+            _ => FloatExtreme::named(name)
+                .map(AggregateUDF::from)
+                .or_else(|| WindowAggregate::named(name).map(Into::into)),
+        };
+        found(function, name)
     }
+
+    fn try_decode_udwf(&self, name: &str, _: &[u8]) -> Result<Arc<WindowUDF>> {
+        found(WindowValue::named(name).map(WindowUDF::from), name)
+    }
+}
+
+fn found<F>(function: Option<F>, name: &str) -> Result<Arc<F>> {
+    function.map_or_else(|| not_impl_err!("executors do not have the function {name}"), |function| Ok(function.into()))
 }

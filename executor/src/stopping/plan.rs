@@ -1,4 +1,4 @@
-//! A plan that looks, at every batch of every operator and inside its joins' loops, whether it may go on.
+//! A plan that looks, at every batch of every operator and inside the loops of its joins and windows, whether it may go on.
 
 use std::any::Any;
 use std::hash::{Hash, Hasher};
@@ -11,18 +11,20 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{JoinType, Result};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::ColumnarValue;
+use datafusion::logical_expr::{AggregateUDF, ColumnarValue};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::lit;
+use datafusion::physical_expr::window::{PlainAggregateWindowExpr, SlidingAggregateWindowExpr};
 use datafusion::physical_plan::coop::make_cooperative;
 use datafusion::physical_plan::joins::utils::JoinFilter;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, NestedLoopJoinExecBuilder};
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::windows::WindowAggExec;
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec, WindowExpr, create_window_expr};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, replace_children_if_necessary,
 };
+use fletch_udfs::sql::{Check, WindowAggregate};
 use futures::{FutureExt, StreamExt, stream};
 use tokio_util::sync::CancellationToken;
 
@@ -37,7 +39,7 @@ struct Watch {
     gauge: Option<Gauge>,
 }
 
-impl Watch {
+impl Check for Watch {
     fn check(&self) -> Result<()> {
         if self.stop.is_cancelled() {
             return Err(stopped().into());
@@ -51,6 +53,7 @@ pub fn stoppable(plan: Plan, stop: CancellationToken, memory: &Memory) -> Result
     let watch = Arc::new(Watch { stop, gauge: memory.gauge() });
     let wrap = |node: Plan| {
         let watched = |inner, is_held| Arc::new(WatchedExec { inner, watch: watch.clone(), is_held }) as Plan;
+        let node = with_watched_windows(&node, &watch)?.unwrap_or(node);
         let mut inner = with_watched_filter(&node, &watch)?.unwrap_or(node);
         if inner.is::<WindowAggExec>() {
             inner = inner.map_children(|input| Ok(Transformed::yes(watched(input, true))))?.data;
@@ -75,6 +78,39 @@ fn with_watched_filter(node: &Plan, watch: &Arc<Watch>) -> Result<Option<Plan>> 
     let always =
         (!gives_pairs && !join.null_aware).then(|| JoinFilter::new(lit(true), Vec::new(), Schema::empty().into()));
     join.filter().or(always.as_ref()).map(|filter| join.builder().with_filter(watched(filter)).build_exec()).transpose()
+}
+
+fn with_watched_windows(node: &Plan, watch: &Arc<Watch>) -> Result<Option<Plan>> {
+    let watched = |call: &Arc<dyn WindowExpr>, input: &Plan| {
+        let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
+        let aggregate = plain.or(call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr));
+        let ours = aggregate.and_then(|aggregate| aggregate.fun().inner().downcast_ref::<WindowAggregate>());
+        let Some((aggregate, ours)) = aggregate.zip(ours) else { return Ok(call.clone()) };
+        create_window_expr(
+            &Arc::new(AggregateUDF::from(ours.asking(watch.clone()))).into(),
+            call.name().to_owned(),
+            &call.expressions(),
+            call.partition_by(),
+            call.order_by(),
+            call.get_window_frame().clone(),
+            input.schema(),
+            aggregate.ignore_nulls(),
+            aggregate.is_distinct(),
+            None,
+        )
+    };
+    let all =
+        |calls: &[Arc<dyn WindowExpr>], input| calls.iter().map(|call| watched(call, input)).collect::<Result<_>>();
+    Ok(if let Some(window) = node.downcast_ref::<WindowAggExec>() {
+        let (calls, is_split) = (all(window.window_expr(), window.input())?, !window.partition_keys().is_empty());
+        Some(Arc::new(WindowAggExec::try_new(calls, window.input().clone(), is_split)?))
+    } else if let Some(window) = node.downcast_ref::<BoundedWindowAggExec>() {
+        let (calls, is_split) = (all(window.window_expr(), window.input())?, !window.partition_keys().is_empty());
+        let order = window.input_order_mode.clone();
+        Some(Arc::new(BoundedWindowAggExec::try_new(calls, window.input().clone(), order, is_split)?))
+    } else {
+        None
+    })
 }
 
 /// Stands in for an operator, and passes for it: Ballista and EXPLAIN ANALYZE look at the plan that runs.

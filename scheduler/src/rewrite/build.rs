@@ -51,7 +51,9 @@ pub fn columns(plan: &LogicalPlan) -> Vec<Expr> {
 /// Each value under the qualified name of the column of `model` in its position.
 pub fn named_like(values: impl IntoIterator<Item = Expr>, model: &LogicalPlan) -> Vec<Expr> {
     let named = |(value, column): (Expr, Column)| value.alias_qualified(column.relation, column.name);
-    values.into_iter().zip(model.schema().columns()).map(named).collect()
+    // DataFusion takes this column away when it resolves `grouping()`.
+    let stays = |(_, column): &(Expr, Column)| column.name != Aggregate::INTERNAL_GROUPING_ID;
+    values.into_iter().zip(model.schema().columns()).filter(stays).map(named).collect()
 }
 
 pub fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {

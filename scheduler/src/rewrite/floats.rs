@@ -2,18 +2,22 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::{AggregateUDF, BinaryExpr, Expr, LogicalPlan, Operator, lit, when};
+use datafusion::logical_expr::{
+    AggregateUDF, BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, lit, when,
+};
 use fletch_udfs::sql::{FloatExtreme, Helper};
 
+use super::build;
 use super::expressions::{rewrite_own, type_of};
 
 /// After coercion.
 pub fn treat_alike(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         let has_groups = matches!(&node, LogicalPlan::Aggregate(aggregate) if !aggregate.group_expr.is_empty());
-        let node = rewrite_own(node, compare_plainly)?.transform_data(|node| Ok(sort_plainly(node)))?;
+        let node = rewrite_own(node, compare_plainly)?.transform_data(plain_keys)?;
         if has_groups { node.transform_data(|node| rewrite_own(node, order_extremes)) } else { Ok(node) }
     };
     plan.transform_up_with_subqueries(rewrite).data()
@@ -30,26 +34,76 @@ fn order_extremes(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>
     Ok(Transformed::yes(expr))
 }
 
-fn plain(value: Expr, schema: &DFSchema) -> Expr {
+fn has_floats(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        List(item) | LargeList(item) | FixedSizeList(item, _) | Map(item, _) => has_floats(item.data_type()),
+        Struct(fields) => fields.iter().any(|field| has_floats(field.data_type())),
+        Dictionary(_, values) => has_floats(values),
+        other => other.is_floating(),
+    }
+}
+
+pub fn holds_floats(value: &Expr, schema: &DFSchema) -> bool {
+    value.get_type(schema).is_ok_and(|data_type| has_floats(&data_type))
+}
+
+pub fn plain(value: Expr, schema: &DFSchema) -> Expr {
     let is_plain = match &value {
         Expr::Literal(ScalarValue::Float64(real), _) => real.is_none_or(|real| real.is_normal() || real.to_bits() == 0),
+        Expr::Literal(ScalarValue::Float32(real), _) => real.is_none_or(|real| real.is_normal() || real.to_bits() == 0),
         Expr::Cast(cast) => type_of(&cast.expr, schema).is_integer(),
         Expr::ScalarFunction(call) => Helper::named(call.name()) == Some(Helper::PlainFloat),
         _ => false,
     };
-    if is_plain || !type_of(&value, schema).is_floating() { value } else { Helper::PlainFloat.call(vec![value]) }
+    if is_plain || !holds_floats(&value, schema) { value } else { Helper::PlainFloat.call(vec![value]) }
 }
 
-fn sort_plainly(mut node: LogicalPlan) -> Transformed<LogicalPlan> {
-    let LogicalPlan::Sort(sort) = &mut node else { return Transformed::no(node) };
-    sort.expr.iter_mut().for_each(|key| key.expr = plain(std::mem::take(&mut key.expr), sort.input.schema()));
-    Transformed::yes(node)
+fn make_plain<'a>(values: impl IntoIterator<Item = &'a mut Expr>, schema: &DFSchema) {
+    values.into_iter().for_each(|value| *value = plain(std::mem::take(value), schema));
+}
+
+fn make_rows_plain(rows: &mut Arc<LogicalPlan>) -> Result<()> {
+    if rows.schema().fields().iter().any(|field| has_floats(field.data_type())) {
+        let values = build::columns(rows).into_iter().map(|column| plain(column, rows.schema()));
+        *rows = Arc::new(build::project((**rows).clone(), build::named_like(values, rows))?);
+    }
+    Ok(())
+}
+
+/// Those of GROUP BY are plain already.
+fn plain_keys(mut node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    match &mut node {
+        LogicalPlan::Sort(sort) => make_plain(sort.expr.iter_mut().map(|key| &mut key.expr), sort.input.schema()),
+        LogicalPlan::Join(join) => {
+            make_plain(join.on.iter_mut().map(|(left, _)| left), join.left.schema());
+            make_plain(join.on.iter_mut().map(|(_, right)| right), join.right.schema());
+        }
+        LogicalPlan::Distinct(Distinct::All(rows)) => make_rows_plain(rows)?,
+        LogicalPlan::Distinct(Distinct::On(on)) => {
+            let sorted_by = on.sort_expr.iter_mut().flatten().map(|key| &mut key.expr);
+            make_plain(on.on_expr.iter_mut().chain(sorted_by), on.input.schema());
+        }
+        LogicalPlan::RecursiveQuery(query) if query.is_distinct => {
+            make_rows_plain(&mut query.static_term)?;
+            make_rows_plain(&mut query.recursive_term)?;
+        }
+        _ => return Ok(Transformed::no(node)),
+    }
+    Ok(Transformed::yes(node))
+}
+
+fn compares_its_arguments(function: &str) -> bool {
+    const FUNCTIONS: &str = "min max greatest least median approx_median percentile_cont approx_percentile_cont \
+        approx_distinct array_sort array_min array_max array_distinct array_has array_has_any array_has_all \
+        array_position array_positions array_union array_intersect array_except array_remove array_remove_n \
+        array_remove_all array_replace array_replace_n array_replace_all";
+    FUNCTIONS.split(' ').any(|name| name == function)
 }
 
 fn compare_plainly(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, NotEq};
     let is_float = |value: &Expr| type_of(value, schema).is_floating();
-    let is_extreme = |name: &str| matches!(name, "min" | "max" | "greatest" | "least");
     let compared: Vec<&mut Expr> = match &mut expr {
         Expr::BinaryExpr(BinaryExpr {
             left,
@@ -65,21 +119,27 @@ fn compare_plainly(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr
             let is_equal = plain(value.clone(), schema).eq(plain(call.args[1].clone(), schema));
             return Ok(Transformed::yes(when(is_equal, lit(null)).otherwise(value)?));
         }
-        Expr::ScalarFunction(call) if is_extreme(call.func.name()) => call.args.iter_mut().collect(),
+        Expr::Case(case) => match &mut case.expr {
+            Some(value) => case.when_then_expr.iter_mut().map(|(when, _)| &mut **when).chain([&mut **value]).collect(),
+            None => Vec::new(),
+        },
+        Expr::ScalarFunction(call) if compares_its_arguments(call.func.name()) => call.args.iter_mut().collect(),
         Expr::AggregateFunction(call) => {
-            let values = call.params.args.iter_mut().filter(|_| is_extreme(call.func.name()));
+            let compares = call.params.distinct || compares_its_arguments(call.func.name());
+            let values = call.params.args.iter_mut().filter(|_| compares);
             values.chain(call.params.order_by.iter_mut().map(|key| &mut key.expr)).collect()
         }
         Expr::WindowFunction(call) => {
-            let (is_extreme, params) = (is_extreme(call.fun.name()), &mut call.params);
+            let (compares, params) =
+                (call.params.distinct || compares_its_arguments(call.fun.name()), &mut call.params);
             let keys = params.partition_by.iter_mut().chain(params.order_by.iter_mut().map(|key| &mut key.expr));
-            keys.chain(params.args.iter_mut().filter(|_| is_extreme)).collect()
+            keys.chain(params.args.iter_mut().filter(|_| compares)).collect()
         }
         _ => Vec::new(),
     };
-    if !compared.iter().any(|value| is_float(value)) {
+    if !compared.iter().any(|value| holds_floats(value, schema)) {
         return Ok(Transformed::no(expr));
     }
-    compared.into_iter().for_each(|value| *value = plain(std::mem::take(value), schema));
+    make_plain(compared, schema);
     Ok(Transformed::yes(expr))
 }

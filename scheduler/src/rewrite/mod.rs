@@ -9,6 +9,8 @@ mod decorrelation;
 pub(crate) mod dependencies;
 mod expressions;
 mod floats;
+mod group_keys;
+mod integers;
 mod long_limits;
 mod optimizer;
 mod physical_filters;
@@ -34,9 +36,13 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let coerced = |plan| if has_parameters { Ok(plan) } else { TypeCoercion::new().analyze(plan, options) };
     let names = build::Names::unused_in(&plan)?;
     let plan = set_operations::count_copies(using::without_marks(plan)?, &names)?;
-    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, simplifier::respell)?)?)?;
+    let plan = expressions::rewrite_all(plan, simplifier::respell)?;
+    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, integers::subtract_with_sign)?)?)?;
     let joined = subqueries::to_joins(plan, &names)?;
-    let plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
-    let plan = if has_parameters { plan } else { floats::treat_alike(plan)? };
-    windows::partition_by_columns(bind_functions(casts::convert_exactly(plan)?)?, &names)
+    let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
+    if !has_parameters {
+        plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
+    }
+    let plan = windows::partition_by_columns(bind_functions(casts::convert_exactly(plan)?)?, &names)?;
+    if has_parameters { Ok(plan) } else { windows::hold_clauses(plan) }
 }

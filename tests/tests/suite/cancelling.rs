@@ -6,13 +6,15 @@ use fletch_tests::process::{Process, wait_until};
 use fletch_tests::s3::{Fate, S3};
 
 const TABLE: &str = "CREATE VIEW t AS SELECT value AS id, value % 2 AS k FROM range(1000000)";
-const ENDLESS: [&str; 6] = [
+const ENDLESS: [&str; 8] = [
     "SELECT count(*) FROM t a JOIN t b USING (k)",
     "SELECT count(*) FROM t a JOIN t b ON a.k = b.k AND a.id + b.id < 0",
     "SELECT count(*) FROM t a LEFT SEMI JOIN t b ON a.k = b.k",
     "SELECT count(*) FROM t a JOIN t b ON a.id * b.id = -1",
     "SELECT max(a.id + b.id) FROM t a, t b",
     "SELECT sum(value) FROM range(1000000000000)",
+    "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS BETWEEN 5000 PRECEDING AND UNBOUNDED FOLLOWING) AS m FROM t)",
+    "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS BETWEEN 1 PRECEDING AND 200000 FOLLOWING) AS m FROM t)",
 ];
 
 /// Long enough, at 100 ticks a second, to be past reading the table.

@@ -20,6 +20,7 @@ mod memory;
 mod merges;
 mod ordering;
 mod outputs;
+mod overflow;
 mod parquet_types;
 mod planning;
 mod publishing;
@@ -37,6 +38,7 @@ mod sql;
 mod storms;
 mod tails;
 mod wide;
+mod windows;
 mod workbooks;
 
 use fletch_tests::sandbox::Sandbox;

@@ -54,6 +54,18 @@ fn a_computed_nan_comes_after_every_number() {
         ("SELECT max(q), max(r) FROM t GROUP BY id % 2 ORDER BY id % 2", "NaN,NaN 0.5,1.0"),
         ("SELECT least(q, 1.0), greatest(q, 1.0), least(r, 1.0) FROM t WHERE id = 0", "1.0,NaN,1.0"),
         ("SELECT rank() OVER (ORDER BY q) FROM t ORDER BY id", "4 2 3 1 4"),
+        ("SELECT count(*) FROM (SELECT q FROM t UNION ALL SELECT r FROM t) GROUP BY q ORDER BY q DESC LIMIT 1", "4"),
+        ("SELECT count(*), count(DISTINCT CASE WHEN id = 0 THEN q ELSE r END) FROM t WHERE id % 4 = 0", "2,1"),
+        ("SELECT count(*) FROM (SELECT q FROM t UNION SELECT r FROM t)", "7"),
+        ("SELECT count(*) FROM (SELECT [q] FROM t UNION SELECT [r] FROM t)", "7"),
+        ("SELECT q FROM t INTERSECT SELECT r FROM t", "NaN"),
+        ("SELECT q FROM t INTERSECT ALL SELECT r FROM t", "NaN NaN"),
+        ("SELECT count(*) FROM (SELECT q FROM t EXCEPT SELECT r FROM t)", "3"),
+        ("SELECT count(*) FROM t JOIN (SELECT r AS q FROM t) u USING (q)", "4"),
+        ("SELECT DISTINCT ON (q) id FROM t ORDER BY q, id", "3 1 2 0"),
+        ("SELECT grouping(q * 2), count(*) FROM t GROUP BY ROLLUP (q * 2) ORDER BY 1, 2", "0,1 0,1 0,1 0,2 1,5"),
+        ("SELECT median(q), median(r) FROM t", "inf,1.0"),
+        ("SELECT array_position([1.0, q], r), CASE q WHEN r THEN 1 END FROM t WHERE id = 0", "2,1"),
     ];
     for sandbox in crate::embedded_and_cluster() {
         sandbox.write("t/a.csv", "id,x,y\n0,0.0,0.0\n1,1.0,2.0\n2,1.0,0.0\n");

@@ -77,7 +77,7 @@ fn bind_expression(expr: Expr, schema: &DFSchemaRef) -> Result<Transformed<Expr>
                 return fitted.bind_call(&call.args, schema).map(Transformed::yes);
             } else if let Some(plain) = function.downcast_ref::<PlainFunction>() {
                 return Ok(plain.bind_call(&call.args, schema)?.map_or(Transformed::no(expr), Transformed::yes));
-            } else if function.is::<BoundFunction>() {
+            } else if function.is::<BoundFunction>() || function.downcast_ref() == Some(&Helper::PlainFloat) {
                 return Ok(Transformed::no(expr));
             }
         }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use datafusion::arrow::array::{ArrayRef, AsArray, StringArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, StringArray, make_array};
 use datafusion::arrow::datatypes::{DECIMAL256_MAX_PRECISION, DataType, FieldRef, Float32Type, Float64Type, Int64Type};
 use datafusion::common::Result;
 use datafusion::common::utils::normalize_float_zero;
@@ -29,7 +29,8 @@ pub enum Helper {
     OnlyRow,
     /// Its first argument, which the simplifier cannot see through.
     Shielded,
-    /// A float with -0.0 made 0.0, and every NaN the one that Arrow orders last. The processor's own, from 0/0, comes first.
+    /// Floats, also inside other values, with -0.0 made 0.0 and every NaN the one that Arrow orders last. The processor's
+    /// own, from 0/0, comes first.
     PlainFloat,
 }
 
@@ -52,14 +53,20 @@ fn without_far_places(mut digits: String) -> String {
 }
 
 /// Adding zero turns -0.0 into 0.0, and changes nothing else.
-fn plain_floats(floats: &ArrayRef) -> ArrayRef {
-    if let Some(floats) = floats.as_primitive_opt::<Float64Type>() {
+fn plain_floats(floats: &ArrayRef) -> Result<ArrayRef> {
+    Ok(if let Some(floats) = floats.as_primitive_opt::<Float64Type>() {
         Arc::new(floats.unary::<_, Float64Type>(|real| if real.is_nan() { f64::NAN } else { real + 0.0 }))
     } else if let Some(floats) = floats.as_primitive_opt::<Float32Type>() {
         Arc::new(floats.unary::<_, Float32Type>(|real| if real.is_nan() { f32::NAN } else { real + 0.0 }))
     } else {
-        normalize_float_zero(floats)
-    }
+        let data = floats.to_data();
+        if data.child_data().is_empty() {
+            return Ok(normalize_float_zero(floats));
+        }
+        let parts = data.child_data().iter().map(|part| Ok(plain_floats(&make_array(part.clone()))?.to_data()));
+        let parts = parts.collect::<Result<_>>()?;
+        make_array(data.into_builder().child_data(parts).build()?)
+    })
 }
 
 impl ScalarUDFImpl for Helper {
@@ -88,6 +95,9 @@ impl ScalarUDFImpl for Helper {
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
         let field = &args.arg_fields[0];
+        if *self == Self::PlainFloat {
+            return Ok(field.clone());
+        }
         let mut column = ColumnInfo::from_field(field);
         (column.shape.kind, column.shape.annotations) = (Kind::Numeric, Default::default());
         column.shape.features = column.shape.features.map(|features| features.as_numeric());
@@ -99,7 +109,7 @@ impl ScalarUDFImpl for Helper {
         match self {
             Self::Uncategorised | Self::Shielded => {}
             Self::PlainFloat => {
-                return Ok(ColumnarValue::Array(plain_floats(&args.args[0].to_array(args.number_rows)?)));
+                return Ok(ColumnarValue::Array(plain_floats(&args.args[0].to_array(args.number_rows)?)?));
             }
             Self::NearestDouble => {
                 return Ok(ColumnarValue::Array(Arc::new(doubles(&args.args[0].to_array(args.number_rows)?)?)));

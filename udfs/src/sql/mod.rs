@@ -6,12 +6,14 @@ mod bound;
 mod extremes;
 mod fitted;
 mod helpers;
+mod integers;
 mod model_kernel;
 mod model_tables;
 mod models;
 mod plain;
 mod spark_select;
 mod vector_to_array;
+mod windows;
 
 use std::sync::Arc;
 
@@ -27,8 +29,10 @@ pub use bound::BoundFunction;
 pub use extremes::FloatExtreme;
 pub use fitted::undo;
 pub use helpers::Helper;
+pub use integers::Checked;
 pub use models::Models;
 pub use spark_select::plan_spark_select;
+pub use windows::{Check, WindowAggregate, WindowValue};
 
 use crate::column_info::{ColumnInfo, Shape};
 use crate::definition::Sql;

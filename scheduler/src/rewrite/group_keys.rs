@@ -1,0 +1,47 @@
+//! Keys of GROUP BY that later rewrites change are computed first, since `grouping()` finds a key by its spelling.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::logical_expr::utils::grouping_set_to_exprlist;
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan};
+
+use super::build::{self, Names};
+use super::floats::{holds_floats, plain};
+
+/// After coercion.
+pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
+    let rewrite = |node: LogicalPlan| {
+        let LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) = &node else {
+            return Ok(Transformed::no(node));
+        };
+        let has_sets = matches!(group_expr[..], [Expr::GroupingSet(_)]);
+        let moves = |key: &&Expr| holds_floats(key, input.schema()) || (has_sets && key.try_as_col().is_none());
+        let moved: Vec<&Expr> = grouping_set_to_exprlist(group_expr)?.into_iter().filter(moves).collect();
+        if moved.is_empty() {
+            return Ok(Transformed::no(node));
+        }
+        let (computed, columns): (Vec<_>, Vec<_>) =
+            moved.iter().map(|key| names.alias(plain((*key).clone().unalias(), input.schema()))).unzip();
+        let to_column = |key: Expr| {
+            let by_value = || moved.iter().position(|known| (*known).clone().unalias() == key.clone().unalias());
+            let at = moved.iter().position(|known| **known == key).or_else(by_value);
+            Ok(at.map_or(Transformed::no(key), |at| Transformed::yes(columns[at].clone())))
+        };
+        let keys = group_expr
+            .iter()
+            .cloned()
+            .map(|key| if has_sets { key.map_children(to_column) } else { to_column(key) }.data());
+        let in_grouping = |part: Expr| match &part {
+            Expr::AggregateFunction(call) if call.func.name() == "grouping" => part.map_children(to_column),
+            _ => Ok(Transformed::no(part)),
+        };
+        let aggregates = aggr_expr.iter().map(|call| call.clone().transform_up(in_grouping).data());
+        let keyed = build::extend(Arc::unwrap_or_clone(input.clone()), computed)?;
+        let grouped = build::aggregate(keyed, keys.collect::<Result<_>>()?, aggregates.collect::<Result<_>>()?)?;
+        let renamed = build::named_like(build::columns(&grouped), &node);
+        build::project(grouped, renamed).map(Transformed::yes)
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}

@@ -1,0 +1,33 @@
+//! An integer that does not fit its type is an error, and never wraps around.
+
+const TABLE: &str = "WITH t AS (SELECT id, big, CAST(small AS INT) AS small FROM 't')";
+
+#[test]
+fn integers_are_right_or_refused() {
+    let refused = [
+        ("small * small", "BIGINT"),
+        ("big + 1", "DECIMAL(38, 0)"),
+        ("-big - 2", "DECIMAL(38, 0)"),
+        ("-(-big - 1)", "DECIMAL(38, 0)"),
+        ("9223372036854775807 * 2", "64 bits"),
+        ("sum(abs(big))", "64 bits"),
+        ("sum(big) OVER (ORDER BY id)", "64 bits"),
+    ];
+    let answered = [
+        ("SELECT sum(big), arrow_typeof(sum(big)) FROM t", "9223372036854775807,Int64"),
+        ("SELECT max(CAST(small AS BIGINT) * small) FROM t", "10000000000"),
+        ("SELECT max(CASE WHEN big < 0 THEN big + 1 END) FROM t", "-9223372036854775806"),
+        ("SELECT rank() OVER (ORDER BY id) - rank() OVER (ORDER BY id DESC) FROM t ORDER BY id", "-2 0 2"),
+        ("SELECT grouping(id + 1), sum(id) FROM t GROUP BY ROLLUP (id + 1) ORDER BY 1, 2", "0,0 0,1 0,2 1,3"),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write("t/a.csv", "id,big,small\n0,9223372036854775807,100000\n1,9223372036854775807,1\n");
+        sandbox.write("t/b.csv", "id,big,small\n2,-9223372036854775807,2\n");
+        for (value, word) in refused {
+            sandbox.sql("", &format!("{TABLE} SELECT {value} FROM t")).failed(&["does not fit", word]);
+        }
+        for (query, want) in answered {
+            assert_eq!(sandbox.rows(&format!("{TABLE} {query}")).replace('\n', " "), want, "{query}");
+        }
+    }
+}

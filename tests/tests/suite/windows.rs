@@ -1,0 +1,26 @@
+//! Clauses of a window function that DataFusion loses on the way to an executor. The answers are DuckDB's.
+
+#[test]
+fn a_window_keeps_its_filter_its_direction_and_its_way_with_nulls() {
+    let calls = [
+        ("sum(x) FILTER (WHERE id > 1) OVER (ORDER BY id)", ",,7,7,16"),
+        ("count(*) FILTER (WHERE x > 5) OVER ()", "2,2,2,2,2"),
+        ("count(*) FILTER (WHERE x > 5) OVER (ORDER BY id ROWS 1 PRECEDING)", "0,0,1,1,1"),
+        ("array_length(array_agg(x) FILTER (WHERE id < 2) OVER ())", "2,2,2,2,2"),
+        ("last_value(x) IGNORE NULLS OVER (ORDER BY id)", "5,5,7,7,9"),
+        ("lag(x) IGNORE NULLS OVER (ORDER BY id)", ",5,5,7,7"),
+        ("lead(x) IGNORE NULLS OVER (ORDER BY id)", "7,7,9,9,"),
+        ("10 * lag(id, 1, 8) OVER (ORDER BY id) + lag(id, 1, 9) OVER (ORDER BY id DESC)", "81,2,13,24,39"),
+        ("rank() OVER (ORDER BY id) + 10 * nth_value(id, 2) OVER (ORDER BY id DESC)", "31,32,33,34,"),
+        ("rank() OVER (ORDER BY id) + 10 * (array_agg(id) OVER (ORDER BY id DESC))[1]", "41,42,43,44,45"),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        sandbox.write("t/a.csv", "id,x\n3,\n0,5\n");
+        sandbox.write("t/b.csv", "id,x\n2,7\n4,9\n1,\n");
+        for (call, want) in calls {
+            let rows = sandbox.rows(&format!("SELECT id, {call} FROM 't' ORDER BY id"));
+            let got: Vec<_> = rows.lines().map(|row| &row[2..]).collect();
+            assert_eq!(got.join(","), want, "{call}");
+        }
+    }
+}
