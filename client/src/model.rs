@@ -43,6 +43,10 @@ impl Model {
         Self { fitted: Arc::new(fitted), serving: Arc::default() }
     }
 
+    pub(crate) fn for_training(&self) -> Self {
+        Self::new(self.fitted.for_training())
+    }
+
     /// Reads a model's folder, local or `s3://`, as Fletch or Spark saved it.
     pub async fn load(uri: &str) -> Result<Self> {
         model_store::load(&locate(uri)?, &Access::Everything).await.map(|(model, _)| Self::new(model))

@@ -46,4 +46,12 @@ impl Pipeline {
         let driver = Driver::within(state);
         Ok(Model::new(fletch_scheduler::fitting::fit(&driver, &self.0, &bind_functions(plan)?).await?.model))
     }
+
+    /// Fits, and transforms the same rows. Unlike [`Model::transform`], this gives each the target means of the other folds
+    /// where there is a [`CrossFitTargetEncoder`](crate::stages::CrossFitTargetEncoder), so train on these.
+    pub async fn fit_transform(&self, data: DataFrame) -> Result<(Model, DataFrame)> {
+        let model = self.fit(data.clone()).await?;
+        let transformed = model.for_training().transform(data).await?;
+        Ok((model, transformed))
+    }
 }

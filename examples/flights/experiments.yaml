@@ -1,4 +1,4 @@
-# Will a flight arrive 15 minutes late? Six ways to prepare the features, side by side.
+# Will a flight arrive 15 minutes late? Seven ways to prepare the features, side by side.
 input: data/flights.csv.gz
 tables:
   weather: data/weather.csv.gz
@@ -9,6 +9,7 @@ query: |
   SELECT f.carrier, f.origin, f.dest,
     coalesce(p.manufacturer, 'unknown') AS manufacturer,
     coalesce(p.engine, 'unknown') AS engine,
+    make_date(f.year, f.month, f.day) AS date,
     f.month, f.day, f.hour, f.sched_arr_time, f.distance,
     date_part('dow', make_date(f.year, f.month, f.day)) AS weekday,
     ln(f.distance) AS log_distance,
@@ -28,7 +29,8 @@ query: |
     LEFT JOIN weather w ON w.origin = f.origin AND w.time_hour = f.time_hour
     LEFT JOIN planes p ON p.tailnum = f.tailnum
     LEFT JOIN airports a ON a.faa = f.dest
-testFraction: 0.2
+# The last fifth of the year is held out, as the future would be.
+testFrom: {column: date, value: 2013-10-20}
 output: out
 target: label_is_delayed_15min
 experiments:
@@ -50,3 +52,5 @@ experiments:
       categoricalThreshold: 8
       numericalSelectorType: numTopFeatures
       numericalThreshold: 6
+  - name: auto
+    recipe: auto

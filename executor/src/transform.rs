@@ -43,6 +43,11 @@ fn as_files(plan: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
     datafusion::datasource::source_as_provider(&scan.source).ok().filter(|table| is_whole && table.is::<FileTable>())
 }
 
+/// Whether each partition has the same rows in the same order in every scan.
+pub fn has_fixed_order(plan: &LogicalPlan) -> bool {
+    as_files(plan).is_some()
+}
+
 /// Every table of files that a query reads, through views and models too.
 pub fn tables_read_by(query: &LogicalPlan) -> Result<Vec<Arc<FileTable>>> {
     let mut tables = Vec::new();

@@ -1,13 +1,11 @@
 //! Warnings about results that are correct but probably not what the user hoped for.
 
-use fletch_udfs::column_info::{Features, Kind};
 use fletch_udfs::definition::Step;
+use fletch_udfs::kernel::Cause;
 use fletch_udfs::model::{Components, Model};
 use fletch_udfs::program::Dropped;
 use fletch_udfs::stats::{Selection, Variance};
-use fletch_udfs::summary::{Running, Scores};
-use fletch_udfs::values::Vectors;
-use fletch_udfs::words::{counted, thousands};
+use fletch_udfs::words::{counted, quoted, thousands};
 use itertools::Itertools;
 
 const WEAK_FIRST_COMPONENT: f64 = 0.10;
@@ -16,9 +14,7 @@ const SMALL_REDUCTION: f64 = 0.30;
 /// How many times the median feature's deviation counts as a very different scale.
 const SCALE_RATIO: f64 = 20.0;
 const MANY_DROPPED: f64 = 0.05;
-/// The AUC or correlation at which one feature all but is the label.
-const GIVES_AWAY: f64 = 0.98;
-const FEWEST_ROWS_TO_JUDGE: usize = 30;
+const MANY_UNSEEN: f64 = 0.5;
 
 pub fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
@@ -70,7 +66,23 @@ pub fn on_pca(step: &Step) -> Vec<String> {
     let threshold =
         step.stage.parameters()["varianceThreshold"].as_f64().filter(|_| kept as f64 > MOST_COMPONENTS * all as f64);
     let needs_most = threshold.map(|share| format!("reaching {} of the variance needs {kept} of the {all} components (over 80%). Lower the threshold, or do without PCA.", percent(share)));
-    [on_first_component(&variance), needs_most, on_reduction(all, kept)].into_iter().flatten().collect()
+    [on_noise(&variance), on_first_component(&variance), needs_most, on_reduction(all, kept)]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+fn on_noise(variance: &Variance) -> Option<String> {
+    let (shares, kept) = (variance.shares(), variance.kept());
+    let real =
+        shares.iter().take_while(|share| **share > shares[0] * f64::EPSILON * 16.0 * shares.len() as f64).count();
+    (real < kept).then(|| {
+        format!(
+            "{} of the {kept} components {} only rounding noise: the rows are too few, or the features repeat each other. Keep at most {real}.",
+            kept - real,
+            if kept - real == 1 { "is" } else { "are" }
+        )
+    })
 }
 
 pub fn on_selection(selection: &Selection) -> Option<String> {
@@ -91,74 +103,59 @@ fn on_reduction(before: usize, after: usize) -> Option<String> {
 pub fn on_dropped_rows(dropped: &[Dropped], kept: u64) -> Option<String> {
     let lost: u64 = dropped.iter().map(|dropped| dropped.rows).sum();
     let share = lost as f64 / (lost + kept).max(1) as f64;
-    (share > MANY_DROPPED).then(|| {
+    (share > MANY_DROPPED)
+        .then(|| format!("{} of the rows were dropped: {}.", percent(share), Dropped::describe_all(dropped)))
+}
+
+/// A value of those is lost, though its row is kept.
+pub fn on_unseen_values(unseen: &[Dropped], rows: u64) -> Option<String> {
+    let most = unseen.iter().filter(|unseen| unseen.rows as f64 > MANY_UNSEEN * rows as f64).cloned().collect_vec();
+    (!most.is_empty()).then(|| {
         format!(
-            "{} of the rows were dropped: {}. To keep them, leave those columns out or set handleInvalid to keep.",
-            percent(share),
-            Dropped::describe_all(dropped)
+            "most values of a column tell the model nothing: {}. Check that they are spelt as in the training rows.",
+            Dropped::describe_all(&most)
         )
     })
 }
 
-/// Features that alone predict the label almost perfectly, judged on a sample.
-pub fn on_leaks(sample: &Vectors, labels: &[f64], features: &Features) -> Vec<String> {
-    let classes = labels.iter().map(|label| label.to_bits()).counts();
-    if labels.len() < FEWEST_ROWS_TO_JUDGE
-        || classes.len() < 2
-        || (classes.len() == 2 && classes.values().any(|rows| *rows < 5))
-    {
-        return Vec::new();
+/// Without what tells two spellings of one word apart: letter case, signs, spaces and letters with accents.
+fn skeleton(text: &str) -> String {
+    if let Ok(number) = text.trim().parse::<f64>() {
+        return number.to_string();
     }
-    let (values, positive) = (sample.row_major(), labels.iter().copied().fold(f64::MIN, f64::max));
-    let leak = |(at, feature): (usize, fletch_udfs::column_info::Feature)| {
-        let mut column = values.iter().skip(at).step_by(sample.width).copied().collect_vec();
-        if feature.kind != Kind::Numeric {
-            column = mean_label_by_value(&column, labels)?;
-        }
-        let (measure, strength) = match classes.len() {
-            2 => ("AUC", auc(&column, labels, positive)?),
-            few if few * 20 <= labels.len() => (
-                "correlation",
-                correlation(&column, &mean_label_by_value(labels, &column)?).max(correlation(&column, labels).abs()),
-            ),
-            _ => ("correlation", correlation(&column, labels).abs()),
+    let is_accent = |letter: &char| matches!(letter, '\u{300}'..='\u{36f}');
+    let with_next = text.chars().chain([' ']).tuple_windows();
+    let plain =
+        with_next.filter(|(letter, next)| letter.is_alphanumeric() && !matches!(letter, 'À'..='ɏ') && !is_accent(next));
+    plain.flat_map(|(letter, _)| letter.to_lowercase()).collect()
+}
+
+/// Unseen values that are probably a known one in another spelling.
+pub fn on_look_alikes<'a>(model: &Model, found: impl IntoIterator<Item = &'a Dropped>) -> Vec<String> {
+    let of_column = |found: &Dropped| {
+        let fitted = model.steps().flat_map(|step| {
+            let reading =
+                step.inputs.iter().positions(|input| input.display_name().eq_ignore_ascii_case(&found.column));
+            reading.map(|input| step.fitted_labels(input))
+        });
+        let known: std::collections::HashMap<String, &String> = fitted
+            .into_iter()
+            .find(|labels| !labels.is_empty())?
+            .iter()
+            .rev()
+            .map(|label| (skeleton(label), label))
+            .collect();
+        let pair = |value: &String| {
+            let label = known.get(&skeleton(value)).filter(|_| !skeleton(value).is_empty())?;
+            Some(format!("{} against {}", quoted(value), quoted(label)))
         };
-        (strength >= GIVES_AWAY).then(|| {
-            format!("'{}' all but gives away the label ({measure} {strength:.3} by itself). If it is not known at the time of prediction, it is a leak: drop it.", feature.name)
+        let pairs = found.examples.iter().filter_map(pair).join(", ");
+        (!pairs.is_empty()).then(|| {
+            format!(
+                "column '{}' is spelt otherwise than in the training rows: {pairs}. Spell them alike.",
+                found.column
+            )
         })
     };
-    features.iter().enumerate().filter_map(leak).collect()
-}
-
-/// Each row's mean label among the rows of its value. None if the values are so many that this would only memorise them.
-fn mean_label_by_value(values: &[f64], labels: &[f64]) -> Option<Vec<f64>> {
-    let groups = values
-        .iter()
-        .map(|value| value.to_bits())
-        .zip(labels.iter().copied())
-        .into_grouping_map()
-        .fold((0.0, 0.0), |(sum, rows), _, label| (sum + label, rows + 1.0));
-    (groups.len() * 10 <= values.len())
-        .then(|| values.iter().map(|value| groups[&value.to_bits()]).map(|(sum, rows)| sum / rows).collect())
-}
-
-fn moments(values: &[f64]) -> Running {
-    let mut moments = Running::default();
-    for value in values {
-        moments.push(*value);
-    }
-    moments
-}
-
-/// In whichever direction is the better.
-fn auc(values: &[f64], labels: &[f64], positive: f64) -> Option<f64> {
-    let (mut scores, centre) = (Scores::new(0.0, positive), moments(values).mean());
-    values.iter().zip(labels).for_each(|(value, label)| scores.add(value - centre, *label));
-    scores.auc().map(|auc| auc.max(1.0 - auc))
-}
-
-fn correlation(left: &[f64], right: &[f64]) -> f64 {
-    let (x, y) = (moments(left), moments(right));
-    left.iter().zip(right).map(|(left, right)| x.deviation(*left) * y.deviation(*right)).sum::<f64>()
-        / (x.m2 * y.m2).sqrt()
+    found.into_iter().filter(|found| found.cause == Cause::Unseen).filter_map(of_column).unique().collect()
 }

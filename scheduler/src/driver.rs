@@ -112,6 +112,10 @@ impl Driver {
         error.worded(&self.wording.lock())
     }
 
+    pub fn spell(&self, remark: Remark) -> String {
+        remark.worded(&self.wording.lock())
+    }
+
     pub fn warn(&self, warning: impl Into<Remark>) {
         self.warnings.lock().push(warning.into());
     }

@@ -44,7 +44,13 @@ pub async fn explain(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan) 
 async fn walk(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, mut mode: Mode) -> Result<Fit> {
     ensure!(!pipeline.stages().is_empty(), "the pipeline has no stages");
     let provenance = Provenance { spellings: spellings_in(input)?, ..Provenance::now(None) };
-    let mut model = Model { inputs: Vec::new(), stages: Vec::new(), replaces_columns: false, provenance };
+    let mut model = Model {
+        inputs: Vec::new(),
+        stages: Vec::new(),
+        replaces_columns: pipeline.replaces_columns,
+        provenance,
+        is_for_training: false,
+    };
     let (mut input, mut columns, mut scans, mut rest) =
         (input.clone(), columns_of(input)?, Vec::new(), pipeline.stages());
     for segment in 0.. {
@@ -53,7 +59,7 @@ async fn walk(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, mut mod
         let mut planner = Planner::new(input.clone(), columns, None, mode);
         let (mut cursor, mut added) = (planner.start(), Vec::new());
         for placed in stages {
-            added.push(planner.add(driver, placed, &mut cursor, false).await?);
+            added.push(planner.add(driver, placed, &mut cursor, pipeline.replaces_columns).await?);
         }
         if !after.is_empty() {
             planner.query_at(&cursor);
@@ -73,7 +79,7 @@ async fn walk(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, mut mod
         let Some((query, after)) = after.split_first() else { break };
         let before = planner.visible_columns(&cursor);
         let this: Arc<dyn TableProvider> = if mode == Mode::Fit {
-            Arc::new(TransformTable::new(input, Arc::new(model.clone()), segment)?)
+            Arc::new(TransformTable::new(input, Arc::new(model.for_training()), segment)?)
         } else {
             mode = Mode::Imagine;
             Arc::new(EmptyTable::new(Arc::new(Schema::new(before.iter().map(ColumnInfo::to_field).collect_vec()))))

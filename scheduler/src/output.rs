@@ -36,6 +36,7 @@ pub struct Written {
     pub rows_read: u64,
     pub rows_written: u64,
     pub dropped: Vec<Dropped>,
+    pub unseen: Vec<Dropped>,
 }
 
 impl Table {
@@ -118,6 +119,7 @@ impl Table {
             rows_read: state.rows(Rows::ALL),
             rows_written: state.rows(self.rows),
             dropped: state.dropped(&self.program, self.rows),
+            unseen: state.tolerated(&self.program, 0),
         })
     }
 }

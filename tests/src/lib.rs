@@ -2,6 +2,7 @@
 
 pub mod cases;
 pub mod cluster;
+pub mod csv;
 pub mod http;
 pub mod process;
 pub mod relay;

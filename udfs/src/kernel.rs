@@ -1,6 +1,7 @@
 //! A kernel makes one column from others, a batch at a time, and travels to executors inside the plan.
 
 use std::any::Any;
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -10,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::affine::Affine;
+use crate::column_info::ColumnType;
 use crate::values::{Column, Data};
 use crate::{Error, Result};
 
@@ -75,7 +77,7 @@ pub enum HandleInvalid {
     Keep,
 }
 
-/// Why a row was dropped.
+/// Why a row was dropped, or lost a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Cause {
@@ -83,16 +85,59 @@ pub enum Cause {
     Unseen,
     /// A vector of another size than was stated.
     Size,
+    /// Text that is no number, or no date.
+    Unreadable,
+}
+
+/// Some rows with one cause, and the values of a few.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Finding {
+    pub rows: u64,
+    /// The first in the alphabet, so that the order of the rows does not matter.
+    pub examples: BTreeSet<String>,
+}
+
+impl Finding {
+    const EXAMPLES: usize = 4;
+
+    fn show(&mut self, value: &str) {
+        let value = &value[..value.floor_char_boundary(256)];
+        let has_place =
+            self.examples.len() < Self::EXAMPLES || self.examples.last().is_some_and(|last| value < last.as_str());
+        if has_place && !self.examples.contains(value) {
+            self.examples.insert(value.to_owned());
+            if self.examples.len() > Self::EXAMPLES {
+                self.examples.pop_last();
+            }
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.rows += other.rows;
+        other.examples.iter().for_each(|value| self.show(value));
+    }
+
+    fn of(column: &Column, cause: Cause, valid: &BooleanBuffer, rows: u64) -> Result<((String, Cause), Self)> {
+        let mut finding = Self { rows, ..Self::default() };
+        if matches!(cause, Cause::Unseen | Cause::Unreadable) && column.column_type() != ColumnType::Vector {
+            column.filter(&!valid)?.texts()?.iter().flatten().for_each(|value| finding.show(value));
+        }
+        Ok(((column.name().to_owned(), cause), finding))
+    }
 }
 
 /// A kernel's view of the batch at hand, and what it keeps from one batch of a partition to the next.
 #[derive(Default)]
 pub struct Batch {
     pub rows: usize,
+    /// How many rows of its partition came before.
+    pub position: u64,
     /// The rows that remain, if any were skipped.
     pub keep: Option<BooleanBuffer>,
     /// Rows skipped by column and cause. A row counts under its first cause only.
-    pub skipped: Vec<(String, Cause, u64)>,
+    pub skipped: Vec<((String, Cause), Finding)>,
+    /// Rows that were kept in spite of a value that is unseen or cannot be read.
+    pub tolerated: Vec<((String, Cause), Finding)>,
     /// Whether its runner would come back with fewer rows, and whether the kernel has asked for that.
     pub can_shrink: bool,
     pub is_too_large: bool,
@@ -108,6 +153,7 @@ impl Batch {
         self.rows = rows;
         self.keep = None;
         self.skipped.clear();
+        self.tolerated.clear();
     }
 
     /// For a kernel whose output can be far larger than its input, before it makes that many values.
@@ -142,13 +188,21 @@ impl Batch {
     ) -> Result<()> {
         match how {
             HandleInvalid::Error => valid.iter().position(|valid| !valid).map_or(Ok(()), |row| Err(refusal(row))),
-            HandleInvalid::Keep => Ok(()),
+            HandleInvalid::Keep if matches!(cause, Cause::Missing | Cause::Size) => Ok(()),
+            HandleInvalid::Keep => self.tolerate(valid, column, cause),
             HandleInvalid::Skip => {
                 let dropped = self.narrow(valid);
-                self.skipped.extend((dropped > 0).then(|| (column.name().to_owned(), cause, dropped)));
+                self.skipped.extend((dropped > 0).then(|| Finding::of(column, cause, valid, dropped)).transpose()?);
                 Ok(())
             }
         }
+    }
+
+    /// Counts the rows that are not `valid`, which stay.
+    pub fn tolerate(&mut self, valid: &BooleanBuffer, column: &Column, cause: Cause) -> Result<()> {
+        let rows = (valid.len() - valid.count_set_bits()) as u64;
+        self.tolerated.extend((rows > 0).then(|| Finding::of(column, cause, valid, rows)).transpose()?);
+        Ok(())
     }
 
     /// Deals with the rows where `column` is null or NaN; `advice` ends the error.

@@ -32,6 +32,8 @@ pub mod spark;
 #[doc(hidden)]
 pub mod spectrum;
 #[doc(hidden)]
+pub mod spelling;
+#[doc(hidden)]
 pub mod sql;
 #[doc(hidden)]
 pub mod stages;

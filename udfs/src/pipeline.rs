@@ -14,6 +14,9 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Pipeline {
     stages: Vec<Placed>,
+    /// An output takes the place of a column of its name.
+    #[doc(hidden)]
+    pub replaces_columns: bool,
 }
 
 /// A stage and the settings it was read from.
@@ -21,6 +24,12 @@ pub struct Pipeline {
 pub struct Placed {
     pub stage: Stage,
     origin: Option<Arc<(String, Entry)>>,
+}
+
+impl From<Stage> for Placed {
+    fn from(stage: Stage) -> Self {
+        Self { stage, origin: None }
+    }
 }
 
 impl Placed {
@@ -39,6 +48,8 @@ struct File {
     _stages: Vec<IgnoredAny>,
     #[serde(rename = "$schema")]
     _schema: Option<String>,
+    #[serde(default, rename = "replaceColumns")]
+    replaces_columns: bool,
 }
 
 impl Pipeline {
@@ -50,7 +61,7 @@ impl Pipeline {
     /// Adds a stage at the end.
     #[must_use]
     pub fn stage(mut self, stage: impl Into<Stage>) -> Self {
-        self.stages.push(Placed { stage: stage.into(), origin: None });
+        self.stages.push(stage.into().into());
         self
     }
 
@@ -62,7 +73,8 @@ impl Pipeline {
     /// The text of a pipeline file, with every default spelt out.
     pub fn to_yaml(&self) -> String {
         let line = |placed: &Placed| format!("  - {}: {}\n", placed.stage.name(), placed.stage.parameters());
-        format!("stages:\n{}", self.stages.iter().map(line).collect::<String>())
+        let replaces = if self.replaces_columns { "replaceColumns: true\n" } else { "" };
+        format!("{replaces}stages:\n{}", self.stages.iter().map(line).collect::<String>())
     }
 }
 
@@ -77,13 +89,13 @@ impl Pipeline {
                 "a pipeline starts with 'stages:', followed by a list of stages",
             )));
         }
-        root.read::<File>().map_err(in_file)?;
+        let File { replaces_columns, .. } = root.read().map_err(in_file)?;
         let items = match root.get("stages").map(|stages| &stages.value) {
             Some(Value::List(items)) if !items.is_empty() => items,
             _ => return Err(in_file(Fault::new(root.line, "the list of stages is empty"))),
         };
         let stages = items.iter().map(|item| read_stage(&document.name, item));
-        Ok(Self { stages: stages.collect::<Result<_>>()? })
+        Ok(Self { stages: stages.collect::<Result<_>>()?, replaces_columns })
     }
 
     pub fn stages(&self) -> &[Placed] {
@@ -108,4 +120,10 @@ fn read_stage(file: &str, item: &Node) -> Result<Placed> {
     let placed = Placed { stage, origin: Some(Arc::new((file.to_owned(), entry))) };
     placed.stage.wiring().map_err(|error| placed.locate(error))?;
     Ok(placed)
+}
+
+impl FromIterator<Stage> for Pipeline {
+    fn from_iter<I: IntoIterator<Item = Stage>>(stages: I) -> Self {
+        stages.into_iter().fold(Self::new(), Self::stage)
+    }
 }

@@ -53,6 +53,12 @@ fn largest_first(mut symmetric: DMatrix<f64>) -> Option<Eigen> {
     Some((values, vectors))
 }
 
+/// That of the largest loading, or of the first of those that tie.
+pub fn sign_of(loadings: &[f64]) -> f64 {
+    let largest = loadings.iter().fold(0.0, |largest, loading| loading.abs().max(largest)) * (1.0 - TIED_LOADINGS);
+    loadings.iter().find(|loading| loading.abs() >= largest).map_or(1.0, |loading| loading.signum())
+}
+
 impl Spectrum {
     pub fn of(symmetric: DMatrix<f64>) -> Result<Self> {
         let variances = symmetric.diagonal();
@@ -74,8 +80,7 @@ impl Spectrum {
     /// The vector of that rank, with its largest loading positive.
     pub fn component(&self, rank: usize) -> DVector<f64> {
         let vector = self.vectors.column(self.order[rank]);
-        let largest = vector.amax() * (1.0 - TIED_LOADINGS);
-        let sign = vector.iter().find(|loading| loading.abs() >= largest).map_or(1.0, |loading| loading.signum());
+        let sign = sign_of(vector.as_slice());
         vector.map(|loading| sign * loading + 0.0)
     }
 }

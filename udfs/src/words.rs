@@ -43,7 +43,9 @@ pub fn quoted(value: &str) -> String {
     const MOST: usize = 60;
     let mut shown = String::new();
     for letter in value.chars().take(MOST) {
-        if letter.is_control() { shown.extend(letter.escape_default()) } else { shown.push(letter) }
+        // Loose accents and odd spaces make two values differ that look the same.
+        let hides = matches!(letter, '\u{300}'..='\u{36f}' | '\u{a0}' | '\u{200b}'..='\u{200f}' | '\u{feff}');
+        if letter.is_control() || hides { shown.extend(letter.escape_default()) } else { shown.push(letter) }
     }
     let cut = if value.chars().nth(MOST).is_some() { "…" } else { "" };
     format!("'{shown}{cut}'")

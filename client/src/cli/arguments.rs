@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use fletch_executor::read::{FileFormat, TypeName};
 use fletch_executor::write::VectorStyle;
-use fletch_scheduler::messages::ModelFormat;
+use fletch_scheduler::messages::{ModelFormat, TestFrom, Use};
 use fletch_udfs::kernel::HandleInvalid;
-use fletch_udfs::model::{DateOrder, Mark};
+use fletch_udfs::spelling::{DateOrder, Mark};
 
 use super::values::{self, Listen, setting};
 
@@ -64,9 +64,9 @@ pub enum JobCommand {
     Extract {
         /// The table
         input: String,
-        /// The column to predict
-        #[arg(long, value_name = "COL")]
-        target: String,
+        /// The column to predict; only --auto can do without
+        #[arg(long, value_name = "COL", required_unless_present = "auto")]
+        target: Option<String>,
         /// The folder to write
         #[arg(long, value_name = "URI")]
         output: String,
@@ -76,7 +76,7 @@ pub enum JobCommand {
         /// Standardise, and keep this many principal components
         #[arg(long, value_name = "N")]
         k: Option<NonZeroUsize>,
-        /// Keep the numeric features, and the categorical ones that pass a chi-square test
+        /// Keep the numeric features, and the categorical ones that pass a test against the target
         #[arg(long)]
         select: bool,
         /// Rows to transform and score, but not to fit on
@@ -85,6 +85,9 @@ pub enum JobCommand {
         /// Hold out this share of the input as test rows
         #[arg(long, value_name = "SHARE", conflicts_with = "test", value_parser = values::share)]
         test_fraction: Option<f64>,
+        /// Hold out the rows at or after this value as test rows, such as day=2024-03-01
+        #[arg(long, value_name = "COL=VALUE", conflicts_with_all = ["test", "test_fraction"], value_parser = values::test_from)]
+        test_from: Option<TestFrom>,
         #[command(flatten)]
         choosing: Choosing,
         #[command(flatten)]
@@ -116,8 +119,8 @@ pub enum JobCommand {
         /// The table
         input: String,
         /// The column to predict, which is not a feature
-        #[arg(long, value_name = "COL")]
-        target: String,
+        #[arg(long, value_name = "COL", required_unless_present = "auto")]
+        target: Option<String>,
         /// Consider at most this many components
         #[arg(long, value_name = "N")]
         max_k: Option<NonZeroUsize>,
@@ -199,6 +202,15 @@ pub enum JobCommand {
 
 #[derive(Args)]
 pub struct Choosing {
+    /// Choose a fitting encoding for each column, dates and text included, and keep every row
+    #[arg(long)]
+    pub auto: bool,
+    /// What a column is: number, category, date or text
+    #[arg(long = "as", value_name = "COL=KIND,...", value_delimiter = ',', value_parser = values::column_use)]
+    pub uses: Vec<(String, Use)>,
+    /// Key columns to carry into the feature files without using them
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub id: Vec<String>,
     /// Columns to leave out
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub drop: Vec<String>,

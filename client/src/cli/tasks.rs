@@ -4,7 +4,9 @@ use std::num::NonZeroUsize;
 
 use fletch_executor::read::{ReadOptions, decode_text};
 use fletch_executor::storage::{Location, failed};
-use fletch_scheduler::messages::{Experiment, Extraction, ExtractionType, Input, Job, Overrides, Study, Task};
+use fletch_scheduler::messages::{
+    Experiment, Extraction, ExtractionType, Input, Job, Overrides, RecipeName, Study, Task,
+};
 use fletch_udfs::config::Document;
 use fletch_udfs::{Result, Wording, ensure, error};
 
@@ -59,9 +61,19 @@ fn input(path: String) -> Input {
 
 impl Choosing {
     fn study(self, path: String, target: Option<String>, feature_extraction: Extraction) -> Box<Study> {
-        let (Self { drop, keep, handle_invalid }, experiments) =
-            (self, vec![Experiment { feature_extraction, ..Experiment::default() }]);
-        Box::new(Study { input: input(path), target, drop, keep, handle_invalid, experiments, ..Study::default() })
+        let Self { auto, uses, id, drop, keep, handle_invalid } = self;
+        Box::new(Study {
+            input: input(path),
+            target,
+            drop,
+            keep,
+            id,
+            uses: uses.into_iter().collect(),
+            recipe: auto.then_some(RecipeName::Auto),
+            handle_invalid,
+            experiments: vec![Experiment { feature_extraction, ..Experiment::default() }],
+            ..Study::default()
+        })
     }
 }
 
@@ -78,6 +90,7 @@ impl JobCommand {
                 select,
                 test,
                 test_fraction,
+                test_from,
                 choosing,
                 writing,
                 common,
@@ -93,7 +106,8 @@ impl JobCommand {
                     output: Some(output),
                     test: test.map(input),
                     test_fraction,
-                    ..*choosing.study(path, Some(target), extraction)
+                    test_from,
+                    ..*choosing.study(path, target, extraction)
                 };
                 (Task::Extract(Box::new(study)), writing, common)
             }
@@ -102,11 +116,8 @@ impl JobCommand {
                 (Task::Run { file, folder, overrides: Overrides { input, output, only } }, writing, common)
             }
             Self::Explore { input, target, max_k, choosing, common } => {
-                let study = choosing.study(
-                    input,
-                    Some(target),
-                    Extraction { pca_components: Some(1), ..Extraction::default() },
-                );
+                let study =
+                    choosing.study(input, target, Extraction { pca_components: Some(1), ..Extraction::default() });
                 (Task::Explore { study, max_k: max_k.map(NonZeroUsize::get) }, Writing::default(), common)
             }
             Self::Profile { input, target, choosing, common } => {

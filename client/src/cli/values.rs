@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 
 use fletch_executor::read::{ReadOptions, TypeName};
+use fletch_scheduler::messages::{TestFrom, Use};
 use fletch_udfs::config::Node;
 use fletch_udfs::{Result, ensure, error};
 use serde::de::DeserializeOwned;
@@ -43,6 +44,17 @@ pub fn typed_column(text: &str) -> Result<(String, TypeName)> {
     let (name, type_name) =
         text.rsplit_once(['=', ':']).ok_or_else(|| error!("expected COLUMN=TYPE, such as zip=text"))?;
     Ok((name.trim().to_owned(), setting(type_name.trim())?))
+}
+
+pub fn column_use(text: &str) -> Result<(String, Use)> {
+    let (name, kind) = text.rsplit_once('=').ok_or_else(|| error!("expected COLUMN=KIND, such as airport=category"))?;
+    Ok((name.trim().to_owned(), setting(kind.trim())?))
+}
+
+pub fn test_from(text: &str) -> Result<TestFrom> {
+    let pair = text.split_once('=').filter(|(column, value)| !column.is_empty() && !value.trim().is_empty());
+    let (column, value) = pair.ok_or_else(|| error!("expected COLUMN=VALUE, such as day=2024-03-01"))?;
+    Ok(TestFrom { column: column.trim().to_owned(), value: value.trim().to_owned() })
 }
 
 fn named(text: &str, example: &str) -> Result<(String, String)> {

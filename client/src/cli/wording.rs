@@ -5,16 +5,21 @@ use fletch_udfs::{UserOption, Wording};
 
 use super::arguments::Arguments;
 
-const FLAGS: [(UserOption, &str); 24] = [
+const FLAGS: [(UserOption, &str); 29] = [
+    (UserOption::As, "as"),
+    (UserOption::Auto, "auto"),
     (UserOption::Columns, "columns"),
     (UserOption::DateOrder, "date-order"),
     (UserOption::Decimal, "decimal"),
     (UserOption::Delimiter, "delimiter"),
+    (UserOption::Drop, "drop"),
     (UserOption::Encoding, "encoding"),
     (UserOption::FirstYear, "first-year"),
+    (UserOption::HandleInvalid, "handle-invalid"),
     (UserOption::Header, "header"),
     (UserOption::Input, "input"),
     (UserOption::InputFormat, "input-format"),
+    (UserOption::Keep, "keep"),
     (UserOption::MaxK, "max-k"),
     (UserOption::Model, "model"),
     (UserOption::Names, "names"),

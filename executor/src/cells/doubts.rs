@@ -3,11 +3,12 @@
 use chrono::DateTime;
 use fletch_udfs::Remark;
 use fletch_udfs::UserOption::{self, Decimal, FirstYear, Null, Types};
-use fletch_udfs::model::{DateOrder, Mark, Reliance};
+use fletch_udfs::model::Reliance;
+use fletch_udfs::spelling::dates::parse_moment;
+use fletch_udfs::spelling::{DateOrder, Mark};
 use fletch_udfs::words::{counted, quoted};
 use itertools::Itertools;
 
-use super::dates::parse_moment;
 use super::habits::{Basis, TextColumn};
 use super::reader::CellType;
 

@@ -1,14 +1,14 @@
 //! What the cells of one text column have shown, and the type that follows from it.
 
-use fletch_udfs::model::{DateOrder, Mark};
+use fletch_udfs::spelling::amounts::parse_amount;
+use fletch_udfs::spelling::dates::{Form, parse_moment};
+use fletch_udfs::spelling::numbers::{Number, is_missing, parse_boolean, parse_marked, parse_plain};
+use fletch_udfs::spelling::{DateOrder, Mark};
 use serde::{Deserialize, Serialize};
 
-use super::amounts::parse_amount;
 use super::cell::CellKind;
-use super::dates::{Form, parse_moment};
 use super::digits::Digits;
 use super::nested::Nested;
-use super::numbers::{Number, is_missing, parse_boolean, parse_marked, parse_plain};
 
 const POINT: u16 = 1;
 const COMMA: u16 = 1 << 1;

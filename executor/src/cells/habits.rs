@@ -1,9 +1,10 @@
 //! From evidence to the way a text column is read.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
-use fletch_udfs::model::{DateOrder, Mark, Reliance, Spelling};
+use fletch_udfs::model::{Reliance, Spelling};
+use fletch_udfs::spelling::dates::{Calendar, USUAL_FIRST_YEAR};
+use fletch_udfs::spelling::{DateOrder, Mark};
 
-use super::dates::{Calendar, USUAL_FIRST_YEAR};
 use super::digits::Minding;
 use super::evidence::{Evidence, only};
 use super::reader::CellType;

@@ -1,16 +1,13 @@
 //! From cells of text to typed columns: what their values show, the type that follows, and reading them as that.
 
-mod amounts;
 mod cell;
 mod charset;
 mod choices;
-mod dates;
 mod digits;
 mod doubts;
 mod evidence;
 mod habits;
 mod nested;
-mod numbers;
 mod quoting;
 mod reader;
 
@@ -19,8 +16,8 @@ pub use charset::{Charset, decode_text};
 pub use choices::TypeName;
 pub use doubts::{Doubt, doubts};
 pub use evidence::Evidence;
+pub use fletch_udfs::spelling::numbers::{parse_digits, parse_marked};
 pub use habits::{Habits, Style, TextColumn};
 pub use nested::Nested;
-pub use numbers::{parse_digits, parse_marked};
 pub use quoting::{is_plain_name, looks_typed, marked_name, needs_quotes};
 pub use reader::{CellReader, CellType, is_chosen_null};

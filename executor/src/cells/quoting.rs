@@ -4,7 +4,7 @@
 //! they do has one name of its header in quotes that it does not need, and the other plain names bare.
 
 use super::evidence::Evidence;
-use super::numbers::{is_missing, parse_boolean, parse_plain};
+use fletch_udfs::spelling::numbers::{is_missing, parse_boolean, parse_plain};
 
 /// Whether bare, it would be read as missing or as something other than text.
 pub fn looks_typed(text: &str) -> bool {

@@ -9,17 +9,17 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, Schema, TimeUnit};
 use datafusion::arrow::json::ReaderBuilder;
 use fletch_udfs::Result;
-use fletch_udfs::model::Mark;
 use fletch_udfs::number::{Decimal, Rounding};
+use fletch_udfs::spelling::Mark;
+use fletch_udfs::spelling::amounts::parse_amount;
+use fletch_udfs::spelling::dates::{Calendar, DAY_MICROSECONDS, Form, parse_moment};
+use fletch_udfs::spelling::numbers::{Number, is_missing, parse_boolean, parse_digits, parse_marked, parse_plain};
 use serde::{Deserialize, Serialize};
 
-use super::amounts::parse_amount;
 use super::cell::CellKind;
 use super::charset::Charset;
-use super::dates::{Calendar, DAY_MICROSECONDS, Form, parse_moment};
 use super::digits::Minding;
 use super::nested::Nested;
-use super::numbers::{Number, is_missing, parse_boolean, parse_digits, parse_marked, parse_plain};
 
 /// How a column's cells are read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

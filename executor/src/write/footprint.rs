@@ -16,7 +16,8 @@ static PART: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(&format!("^([
 static IN_EXPERIMENT: LazyLock<Option<Regex>> = LazyLock::new(|| {
     let metrics = r"metrics/(pca_variance|pca_loadings|pca_projections|selection_scores)\.csv";
     let features = format!(r"features/((extracted|test)_features/{PARTS}|feature_names\.csv)");
-    Regex::new(&format!(r"^({features}|{metrics}|models/(pca|feature)_model/model\.json|report\.html)$")).ok()
+    let models = r"models/(pca|feature)_model/(model\.json|pipeline\.yaml)";
+    Regex::new(&format!(r"^({features}|{metrics}|{models}|report\.html)$")).ok()
 });
 
 /// What a stage's `metadata/` and `data/` hold in a model that is written for Spark.

@@ -5,21 +5,17 @@ use std::time::Instant;
 
 use fletch_executor::storage::Location;
 use fletch_executor::write::{Destination, Holds, MODEL_FILE};
-use fletch_udfs::column_info::Kind;
-use fletch_udfs::summary::{Sample, Scores};
+use fletch_udfs::pipeline::Pipeline;
 use fletch_udfs::{Result, error};
 
-use super::baseline::reduction;
-use super::columns::notes;
+use super::analysis::analyse;
 use super::files::csv_files;
-use super::fitting::{Fitted, Prepared};
+use super::fitting::{Prepared, in_experiment};
 use super::input::plan_rows;
-use super::recipe::LABEL;
-use super::writing::{Side, Written, write};
+use super::writing::{Side, write};
 use crate::driver::Driver;
-use crate::messages::{Baseline, ExperimentResult, Job, Outcome, Study};
-use crate::report::Projection;
-use crate::{advice, report};
+use crate::messages::{ExperimentResult, Job, Outcome, Study};
+use crate::report;
 
 pub const REPORT: &str = "report.html";
 
@@ -55,9 +51,9 @@ pub async fn conduct(
     let fits = prepared.fit(driver, false).await?;
     let (fit_seconds, style) = (start.elapsed().as_secs_f64(), job.vectors.or(study.vectors).unwrap_or_default());
 
-    let sides = [(Side::Training, study.split(false)?)]
+    let sides = [(Side::Training, prepared.split(false))]
         .into_iter()
-        .chain(study.split(true)?.map(|split| (Side::Test, Some(split))))
+        .chain(prepared.split(true).map(|split| (Side::Test, Some(split))))
         .collect();
     let mut written = write(driver, &prepared.input, sides, (&fits.fitted, &mut destinations), style).await?;
     if let Some(test_input) = &test_input {
@@ -71,7 +67,8 @@ pub async fn conduct(
         Arc::make_mut(&mut experiment.model).provenance.rows = Some(training.rows);
         let model_folder =
             if experiment.model.last_pca().is_some() { "models/pca_model" } else { "models/feature_model" };
-        let (found, projection) = analyse(&experiment, training, test)?;
+        let (found, projection) = analyse(driver, &experiment, training, test)
+            .map_err(|error| in_experiment(&experiment.recipe.name, error))?;
         let result = ExperimentResult {
             rows_read: fits.rows_read,
             fit_scans: fits.scans.len(),
@@ -82,6 +79,11 @@ pub async fn conduct(
             ..found
         };
         destination.add_file(&format!("{model_folder}/{MODEL_FILE}"), experiment.model.to_json()?).await?;
+        if experiment.recipe.is_auto {
+            let mut pipeline: Pipeline = experiment.model.stages.iter().map(|fitted| fitted.stage.clone()).collect();
+            pipeline.replaces_columns = true;
+            destination.add_file(&format!("{model_folder}/pipeline.yaml"), pipeline.to_yaml()).await?;
+        }
         for (name, csv) in csv_files(&experiment.model, projection.as_ref())? {
             destination.add_file(&name, csv).await?;
         }
@@ -92,77 +94,4 @@ pub async fn conduct(
         results.push(result);
     }
     Ok((results, destinations))
-}
-
-/// All of the result that does not depend on the other experiments.
-fn analyse(
-    experiment: &Fitted,
-    training: &Written,
-    test: Option<&Written>,
-) -> Result<(ExperimentResult, Option<Projection>)> {
-    let (model, assembling) = (&experiment.model, experiment.assembling());
-    let features_of = |model: &fletch_udfs::model::Model| {
-        model.features().ok_or_else(|| error!("the model makes no features"))?.features().cloned()
-    };
-    let (assembled, features, selection) = (features_of(&assembling)?, features_of(model)?, model.last_selection());
-    let (sample, labels) =
-        training.summary.as_deref().ok_or_else(|| error!("no sample was drawn"))?.get::<Sample>()?.draw();
-    let projection = model
-        .last_pca()
-        .and(reduction(model, experiment.assembling_stages))
-        .map(|map| Projection::new(&map.map(&sample), &labels));
-    let scores = test
-        .filter(|test| test.rows > 0)
-        .and_then(|test| test.summary.as_deref())
-        .map(|scores| scores.get::<Scores>())
-        .transpose()?;
-
-    let mut warnings = advice::on_leaks(&sample, &labels, &assembled);
-    warnings.extend(advice::on_dropped_rows(&training.dropped, training.rows));
-    warnings.extend(
-        test.and_then(|test| advice::on_dropped_rows(&test.dropped, test.rows))
-            .map(|warning| format!("among the test rows, {warning}")),
-    );
-    warnings.extend(
-        test.filter(|test| test.rows == 0 && test.dropped.is_empty()).map(|_| "there are no test rows".to_owned()),
-    );
-    warnings.extend(model.last_pca().map(|(step, _)| advice::on_pca(step)).unwrap_or_default());
-    warnings.extend(selection.as_ref().and_then(advice::on_selection));
-    warnings.extend(
-        features
-            .is_empty()
-            .then(|| "no feature passed the selection, so the vectors are empty. Raise the threshold.".to_owned()),
-    );
-
-    let label = model.outputs().find(|column| column.name == LABEL);
-    let result = ExperimentResult {
-        method: experiment.recipe.method.clone(),
-        target: experiment.recipe.target.map(|at| experiment.decisions[at].name.clone()).unwrap_or_default(),
-        rows_read: 0,
-        rows_written: training.rows,
-        rows_dropped: training.dropped.clone(),
-        test_rows_written: test.map(|test| test.rows),
-        test_rows_dropped: test.map(|test| test.dropped.clone()).unwrap_or_default(),
-        fit_scans: 0,
-        feature_names: features.names(),
-        input_feature_names: assembled.names(),
-        label_classes: label.and_then(|label| {
-            if let Kind::Categorical(classes) = &label.shape.kind { Some(classes.to_vec()) } else { None }
-        }),
-        pca: model.last_pca().map(|(_, components)| (&components.variance()).into()),
-        selection,
-        linear_baseline: scores.map(|scores| Baseline {
-            auc: scores.auc(),
-            f1: scores.f1(),
-            accuracy: scores.accuracy(),
-        }),
-        columns: experiment.decisions.clone(),
-        notes: notes(&experiment.decisions),
-        warnings,
-        output: String::new(),
-        model: String::new(),
-        fit_seconds: 0.0,
-        seconds: 0.0,
-    };
-    Ok((result, projection))
 }

@@ -5,8 +5,12 @@ use std::sync::Arc;
 use datafusion::catalog::TableProvider;
 use datafusion::logical_expr::LogicalPlan;
 use fletch_executor::read::{ReadOptions, Source};
-use fletch_udfs::{Error, Result};
+use fletch_udfs::column_info::ColumnInfo;
+use fletch_udfs::program::TestRows;
+use fletch_udfs::{Error, Result, ensure};
 
+use super::recipe::DEFAULT_SEED;
+use super::reduction::positions;
 use crate::driver::Driver;
 use crate::messages::{Input, Study};
 use crate::query::plan_select;
@@ -33,4 +37,23 @@ pub async fn plan_rows(
         tables.push((name, driver.open(&source_of(input, input.options.clone())?).await?));
     }
     plan_select(driver, query, &tables).await.map_err(|error| study.locate(error.mentioning("query").within("query")))
+}
+
+/// Those of the input's rows that are held out.
+pub fn test_rows(study: &Study, columns: &[ColumnInfo]) -> Result<Option<TestRows>> {
+    let ways = [study.test.is_some(), study.test_fraction.is_some(), study.test_from.is_some()];
+    ensure!(
+        ways.into_iter().filter(|is_given| *is_given).count() <= 1,
+        "give only one of 'test', 'testFraction' and 'testFrom'"
+    );
+    if let Some(from) = &study.test_from {
+        let at = positions([&from.column], columns, "testFrom")?[0];
+        return TestRows::from(at, &columns[at], &from.value).map(Some).map_err(|error| error.within("testFrom"));
+    }
+    let Some(fraction) = study.test_fraction else { return Ok(None) };
+    ensure!(
+        fraction > 0.0 && fraction < 1.0,
+        "testFraction is a share between 0 and 1, such as 0.2, but is {fraction}"
+    );
+    Ok(Some(TestRows::Share { fraction, seed: study.seed.unwrap_or(DEFAULT_SEED) }))
 }

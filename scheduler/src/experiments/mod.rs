@@ -2,15 +2,21 @@
 //!
 //! Each experiment builds an ordinary pipeline. All share one planner, and so their scans.
 
+mod analysis;
 mod baseline;
-mod columns;
+mod choosing;
 mod conduct;
 mod files;
 mod fitting;
+mod folding;
 mod input;
+mod leaks;
+mod pipelines;
 mod recipe;
+mod reduction;
+mod target;
+mod track;
 mod writing;
 
-pub use columns::{decide, notes};
 pub use conduct::{REPORT, conduct, explain, root_of};
 pub use fitting::Prepared;

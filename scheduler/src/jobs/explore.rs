@@ -5,7 +5,7 @@ use fletch_udfs::{Remark, Result, UserOption, error};
 
 use crate::advice::{on_first_component, percent};
 use crate::driver::Driver;
-use crate::experiments::{Prepared, notes};
+use crate::experiments::Prepared;
 use crate::messages::{Exploration, Job, Outcome, Study, Threshold};
 
 const SHARES: [f64; 4] = [0.6, 0.75, 0.9, 0.95];
@@ -23,6 +23,7 @@ pub async fn explore(driver: &Driver, job: &Job, study: &Study, max_k: Option<us
         share,
         components: Some(variance.components_for(share)).filter(|needed| *needed <= most),
     });
+    experiment.warnings.iter().for_each(|warning| driver.warn(warning.clone()));
     on_first_component(&variance).into_iter().for_each(|warning| driver.warn(warning));
     if let Some(missed) = thresholds.iter().find(|threshold| threshold.components.is_none()) {
         let (reached, needed) =
@@ -43,6 +44,6 @@ pub async fn explore(driver: &Driver, job: &Job, study: &Study, max_k: Option<us
         elbow: variance.elbow(),
         explained_variance: variance.shares()[..most].to_vec(),
         cumulative_variance: variance.cumulative()[..most].to_vec(),
-        notes: notes(&experiment.decisions),
+        notes: experiment.notes.iter().map(|note| driver.spell(note.clone())).collect(),
     }))
 }

@@ -46,7 +46,7 @@ pub async fn fit(
     let fitting::Fit { model, scans } = fitting::fit(driver, &pipeline, &input).await?;
     advice::on_pipeline(&model).into_iter().for_each(|warning| driver.warn(warning));
 
-    let mut model = Arc::new(model);
+    let mut model = Arc::new(model.for_training());
     let mut applied = Applied {
         rows_read: model.provenance.rows,
         fit_scans: scans.len(),
@@ -58,7 +58,7 @@ pub async fn fit(
         let written = table.write(driver, destination, job.vectors.unwrap_or_default(), format).await?;
         ensure!(written.rows_read > 0, "the input has no rows");
         Arc::make_mut(&mut model).provenance.rows.get_or_insert(written.rows_read);
-        record(&mut applied, driver, &table, destination, written);
+        record(&mut applied, driver, (&model, &table), destination, written);
     }
     model_destination.add_file(MODEL_FILE, model.to_json()?).await?;
     Destination::commit_all([model_destination].into_iter().chain(table_destination).collect()).await?;

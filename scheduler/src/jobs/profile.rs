@@ -10,8 +10,8 @@ use fletch_udfs::summary::{Counts, Distinct, Missing, Numbers, Spec};
 use serde_json::Value;
 
 use crate::driver::Driver;
-use crate::experiments::{Prepared, decide};
-use crate::messages::{ColumnDecision, ColumnProfile, Job, Outcome, Profile, Role, Study};
+use crate::experiments::Prepared;
+use crate::messages::{ColumnDecision, ColumnProfile, Job, Outcome, Profile, Study};
 use crate::planner::{Planner, Request};
 
 const PURPOSE: &str = "the profile";
@@ -24,7 +24,7 @@ struct Asked {
 
 pub async fn profile(driver: &Driver, job: &Job, study: &Study) -> Result<Outcome> {
     let prepared = Prepared::new(driver, job, study).await?;
-    let (mut planner, tracks) = prepared.survey(driver, job.explain).await?;
+    let (mut planner, mut tracks) = prepared.survey(job.explain)?;
     let (start, mut asked) = (planner.start(), Vec::new());
     for (column, id) in start.scope.visible() {
         let values = match column.column_type() {
@@ -38,7 +38,8 @@ pub async fn profile(driver: &Driver, job: &Job, study: &Study) -> Result<Outcom
     let Some(rows_read) = planner.rows_read else {
         return Ok(Outcome::Explained(driver.explanation(planner.scans, Vec::new())));
     };
-    let decisions = decide(&planner, &tracks[0].questions, &tracks[0].cursor)?;
+    tracks[0].choose(&planner, &prepared.reading)?;
+    let decisions = tracks[0].choices.iter().map(|choice| choice.decision.clone());
     let columns = itertools::izip!(&prepared.columns, decisions, &asked)
         .map(|(column, decision, asked)| describe(&planner, column, decision, asked, rows_read));
     Ok(Outcome::Profiled(Profile {
@@ -77,7 +78,7 @@ fn describe(
     let (missing, distinct) = (answer(&asked.missing)?.get::<Missing>()?.rows, answer(&asked.distinct)?);
     let (distinct, values): (&Distinct, _) = (distinct.get()?, asked.values.as_ref().map(answer).transpose()?);
     let mut profile = ColumnProfile {
-        used: matches!(decision.role, Role::Categorical | Role::Numeric),
+        used: decision.role.is_used(),
         decision,
         missing,
         missing_share: missing as f64 / rows as f64,

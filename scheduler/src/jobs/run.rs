@@ -3,14 +3,24 @@
 use std::time::Instant;
 
 use fletch_executor::write::{Destination, Holds};
-use fletch_udfs::{Result, UserOption, error};
+use fletch_udfs::{Result, UserOption, Wording, error};
 
 use crate::driver::Driver;
 use crate::experiments::{Prepared, REPORT, conduct, explain, root_of};
 use crate::messages::{Job, Outcome, Overrides, Ran, Study};
 use crate::report;
 
+fn keys_of_the_file() -> Wording {
+    Wording::default()
+        .with(UserOption::Auto, "'recipe: auto'")
+        .with(UserOption::As, "'as'")
+        .with(UserOption::Drop, "'drop'")
+        .with(UserOption::Keep, "'keep'")
+        .with_value(UserOption::HandleInvalid, "'handleInvalid'", ("'handleInvalid: ", "'"))
+}
+
 pub async fn run(driver: &Driver, job: &Job, study: &Study, overrides: &Overrides) -> Result<Outcome> {
+    driver.word_with(keys_of_the_file());
     let (start, prepared) = (Instant::now(), Prepared::new(driver, job, study).await?);
     if job.explain {
         return explain(driver, job, &prepared).await;

@@ -40,17 +40,26 @@ pub async fn transform(
         driver.warn("the input has no rows, so the output has none");
     }
     let mut applied = Applied { model: model_at.to_string(), ..Applied::default() };
-    record(&mut applied, driver, &table, &destination, written);
+    record(&mut applied, driver, (&model, &table), &destination, written);
     Destination::commit_all(vec![destination]).await?;
     Ok(Outcome::Applied(Applied { seconds: start.elapsed().as_secs_f64(), ..applied }))
 }
 
-pub fn record(applied: &mut Applied, driver: &Driver, table: &Table, destination: &Destination, written: Written) {
-    advice::on_dropped_rows(&written.dropped, written.rows_written)
-        .into_iter()
-        .for_each(|warning| driver.warn(warning));
+pub fn record(
+    applied: &mut Applied,
+    driver: &Driver,
+    (model, table): (&Model, &Table),
+    destination: &Destination,
+    written: Written,
+) {
+    let dropped = advice::on_dropped_rows(&written.dropped, written.rows_written).map(|loss| {
+        format!("{loss} To keep them, fit with handleInvalid set to keep, or extract with the recipe auto.")
+    });
+    let unseen = advice::on_unseen_values(&written.unseen, written.rows_written);
+    let alike = advice::on_look_alikes(model, written.dropped.iter().chain(&written.unseen));
+    dropped.into_iter().chain(unseen).chain(alike).for_each(|warning| driver.warn(warning));
     (applied.rows_read, applied.rows_written) = (Some(written.rows_read), Some(written.rows_written));
-    applied.rows_dropped = written.dropped;
+    (applied.rows_dropped, applied.unseen_values) = (written.dropped, written.unseen);
     applied.output = Some(destination.root.to_string());
     applied.columns = table.columns.iter().map(|column| column.name.clone()).collect();
 }

@@ -5,13 +5,18 @@ use fletch_udfs::column_info::{ColumnInfo, ColumnType};
 use fletch_udfs::model::PcaSummary;
 use fletch_udfs::program::Dropped;
 use fletch_udfs::stats::Selection;
+use fletch_udfs::summary::Measures;
+use fletch_udfs::words::{listing, quoted};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ExperimentResult {
     pub method: String,
+    /// Empty if there is none.
     pub target: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target_kind: Option<TargetKind>,
     /// Every row of the input, those split off for testing included.
     pub rows_read: u64,
     pub rows_written: u64,
@@ -20,6 +25,11 @@ pub struct ExperimentResult {
     pub test_rows_written: Option<u64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub test_rows_dropped: Vec<Dropped>,
+    /// Rows that were kept in spite of a value that is unseen or cannot be read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unseen_values: Vec<Dropped>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub test_unseen_values: Vec<Dropped>,
     pub fit_scans: usize,
     /// Of the written vector.
     pub feature_names: Vec<String>,
@@ -33,7 +43,9 @@ pub struct ExperimentResult {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub selection: Option<Selection>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub linear_baseline: Option<Baseline>,
+    pub linear_baseline: Option<Measures>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline_sample: Option<BaselineSample>,
     pub columns: Vec<ColumnDecision>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
@@ -43,13 +55,24 @@ pub struct ExperimentResult {
     pub seconds: f64,
 }
 
-/// A linear discriminant's scores on the test rows. The larger label is the positive class.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Baseline {
-    /// None if the test rows have only one class.
-    pub auc: Option<f64>,
-    pub f1: f64,
-    pub accuracy: f64,
+/// The test rows that a baseline was scored on: those that every experiment of its target kept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct BaselineSample {
+    pub rows: u64,
+    /// Of the measure by which experiments are ranked.
+    pub standard_error: Option<f64>,
+    /// That measure without each group of those rows in turn.
+    #[serde(skip)]
+    pub replicates: Vec<Option<f64>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum TargetKind {
+    TwoClasses,
+    Classes,
+    Number,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,7 +81,17 @@ pub enum Role {
     Target,
     Categorical,
     Numeric,
+    Date,
+    Text,
+    /// Carried into the feature files, but not used.
+    Id,
     LeftOut,
+}
+
+impl Role {
+    pub fn is_used(self) -> bool {
+        !matches!(self, Self::Target | Self::Id | Self::LeftOut)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -70,12 +103,41 @@ pub struct ColumnDecision {
     pub role: Role,
     /// Why it was left out.
     pub reason: Option<String>,
-    /// The data decided that, not the user.
-    #[serde(skip)]
-    pub is_unasked: bool,
-    /// A numeric column that hybrid selection counts as categorical.
-    #[serde(skip)]
-    pub has_few_values: bool,
+    /// What a column that is used became, and why.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub became: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub why: Option<String>,
+    /// How many of the assembled vector's are made from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub features: Option<usize>,
+}
+
+impl ExperimentResult {
+    /// The name and value of the baseline's measure by which experiments are ranked.
+    pub fn score(&self) -> Option<(&'static str, f64)> {
+        let (name, value) = self.linear_baseline?.leading();
+        Some((name, value?))
+    }
+
+    /// Its baseline's value for each of those measures, for a table.
+    pub fn shown_as(&self, measures: &[&str]) -> Vec<String> {
+        let own = self.linear_baseline.map(Measures::shown).unwrap_or_default();
+        let value = |measure: &&str| {
+            own.iter().find(|(name, _)| name == measure).map_or("-".to_owned(), |(_, value)| value.clone())
+        };
+        measures.iter().map(value).collect()
+    }
+
+    /// "'no' = 0, 'yes' = 1".
+    pub fn label_mapping(&self) -> Option<String> {
+        self.label_classes.as_deref().map(label_mapping)
+    }
+}
+
+pub fn label_mapping(classes: &[String]) -> String {
+    let each = classes.iter().enumerate().map(|(label, class)| format!("{} = {label}", quoted(class)));
+    listing(&each.collect::<Vec<_>>(), 20)
 }
 
 pub fn type_name(column: &ColumnInfo) -> String {

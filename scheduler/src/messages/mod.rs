@@ -6,10 +6,10 @@ mod job;
 mod outcome;
 mod study;
 
-pub use experiment::{Baseline, ColumnDecision, ExperimentResult, Role, type_name};
+pub use experiment::{BaselineSample, ColumnDecision, ExperimentResult, Role, TargetKind, label_mapping, type_name};
 pub use job::{Job, ModelFormat, Task};
 pub use outcome::{
     Applied, ColumnProfile, Ending, Explanation, Exploration, Exported, InputDescription, Outcome, Profile, Ran,
     Threshold,
 };
-pub use study::{Experiment, Extraction, ExtractionType, Input, Overrides, Study};
+pub use study::{Experiment, Extraction, ExtractionType, Input, Overrides, RecipeName, Study, TestFrom, Use};

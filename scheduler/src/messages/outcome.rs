@@ -5,6 +5,7 @@ use fletch_udfs::model::Description;
 use fletch_udfs::number::Real;
 use fletch_udfs::program::Dropped;
 use indexmap::IndexMap;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -49,6 +50,15 @@ pub struct Ran {
     pub seconds: f64,
 }
 
+impl Ran {
+    /// The names of the measures that any of its baselines has.
+    pub fn measures(&self) -> Vec<&'static str> {
+        let shown =
+            self.experiments.values().filter_map(|result| result.linear_baseline).flat_map(|baseline| baseline.shown());
+        shown.map(|(name, _)| name).unique().collect()
+    }
+}
+
 /// The result of `fit` and of `transform`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -56,6 +66,9 @@ pub struct Applied {
     pub rows_read: Option<u64>,
     pub rows_written: Option<u64>,
     pub rows_dropped: Vec<Dropped>,
+    /// Rows that were kept in spite of a value that is unseen or cannot be read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unseen_values: Vec<Dropped>,
     pub fit_scans: usize,
     pub model: String,
     pub output: Option<String>,

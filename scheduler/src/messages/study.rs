@@ -7,15 +7,13 @@ use fletch_executor::storage::Location;
 use fletch_executor::write::VectorStyle;
 use fletch_udfs::config::{Document, Fault, Node, Value, place};
 use fletch_udfs::kernel::HandleInvalid;
-use fletch_udfs::program::Split;
 use fletch_udfs::stats::Mode;
 use fletch_udfs::words::{quoted, suggest};
-use fletch_udfs::{Error, Result, UserOption, bail, ensure, error};
+use fletch_udfs::{Error, Result, UserOption, ensure, error};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-const DEFAULT_SEED: u64 = 42;
 const MAX_EXPERIMENTS: usize = 200;
 
 /// In a file, a path alone, or `{path: ..., delimiter: ...}`.
@@ -35,12 +33,17 @@ pub struct Study {
     pub query: Option<String>,
     pub test: Option<Input>,
     pub test_fraction: Option<f64>,
+    pub test_from: Option<TestFrom>,
     pub seed: Option<u64>,
     pub output: Option<String>,
     pub vectors: Option<VectorStyle>,
     pub target: Option<String>,
     pub drop: Vec<String>,
     pub keep: Vec<String>,
+    pub id: Vec<String>,
+    #[serde(rename = "as")]
+    pub uses: IndexMap<String, Use>,
+    pub recipe: Option<RecipeName>,
     pub handle_invalid: Option<HandleInvalid>,
     pub max_categories: Option<usize>,
     pub experiments: Vec<Experiment>,
@@ -49,7 +52,32 @@ pub struct Study {
     pub origin: Option<Arc<(String, Node)>>,
 }
 
-/// Its `drop` and `keep` add to the study's; its other settings replace them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TestFrom {
+    pub column: String,
+    pub value: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RecipeName {
+    #[default]
+    Indexed,
+    Auto,
+}
+
+/// What the user says that a column is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Use {
+    Number,
+    Category,
+    Date,
+    Text,
+}
+
+/// Its `drop`, `keep`, `id` and `as` add to the study's; its other settings replace them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub struct Experiment {
@@ -58,6 +86,10 @@ pub struct Experiment {
     pub target: Option<String>,
     pub drop: Vec<String>,
     pub keep: Vec<String>,
+    pub id: Vec<String>,
+    #[serde(rename = "as")]
+    pub uses: IndexMap<String, Use>,
+    pub recipe: Option<RecipeName>,
     pub handle_invalid: Option<HandleInvalid>,
     pub max_categories: Option<usize>,
     pub feature_extraction: Extraction,
@@ -220,14 +252,5 @@ impl Study {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn split(&self, keeps_test: bool) -> Result<Option<Split>> {
-        let Some(test_fraction) = self.test_fraction else { return Ok(None) };
-        ensure!(self.test.is_none(), "give 'test' or 'testFraction', not both");
-        if !(test_fraction > 0.0 && test_fraction < 1.0) {
-            bail!("testFraction is a share between 0 and 1, such as 0.2, but is {test_fraction}");
-        }
-        Ok(Some(Split { test_fraction, seed: self.seed.unwrap_or(DEFAULT_SEED), keeps_test }))
     }
 }

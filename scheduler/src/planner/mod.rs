@@ -12,13 +12,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::logical_expr::LogicalPlan;
+use fletch_executor::transform::has_fixed_order;
 use fletch_udfs::algebra::Leeway;
 use fletch_udfs::column_info::{ColumnInfo, ColumnType, Scope};
 use fletch_udfs::definition::{Skips, Stage, Step, Wiring};
-use fletch_udfs::kernel::AnyKernel;
 use fletch_udfs::model::{FittedStage, Work};
 use fletch_udfs::pipeline::Placed;
 use fletch_udfs::program::Split;
+use fletch_udfs::stages::Label;
 use fletch_udfs::summary::{Spec, Summary};
 use fletch_udfs::{Result, error};
 
@@ -37,6 +38,8 @@ type RowsId = Option<usize>;
 pub struct Cursor {
     pub scope: Scope<ColumnId>,
     rows: RowsId,
+    /// A column that has a value in each of those rows.
+    required: Option<ColumnId>,
 }
 
 struct Column {
@@ -48,7 +51,7 @@ struct Column {
 enum State {
     Pending,
     Fitted(Arc<Step>),
-    /// Taken as fitted, when scans are only being explained.
+    /// Taken as fitted: scans are only being explained, or it does no more than drop rows.
     Assumed,
 }
 
@@ -62,6 +65,15 @@ struct Node {
     rows: RowsId,
     state: State,
     leeway: Leeway,
+    /// What it needs next, if it takes several scans and has had one.
+    later_needs: Option<Vec<Request>>,
+}
+
+impl Node {
+    fn new(stage: Stage, placed: &Placed, wiring: Wiring, inputs: Vec<ColumnId>, rows: RowsId) -> Self {
+        let (placed, state, leeway) = (placed.clone(), State::Pending, Leeway::LastBits);
+        Self { stage, placed, wiring, inputs, outputs: Vec::new(), rows, state, leeway, later_needs: None }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -100,7 +112,7 @@ pub enum Mode {
 pub struct Planner {
     input: LogicalPlan,
     mode: Mode,
-    split: Option<AnyKernel>,
+    split: Option<Split>,
     sources: usize,
     columns: Vec<Column>,
     nodes: Vec<Node>,
@@ -125,7 +137,7 @@ impl Planner {
         Self {
             input,
             mode,
-            split: split.map(AnyKernel::new),
+            split,
             sources: columns.len(),
             columns: columns.into_iter().map(|info| Column { info, producer: None }).collect(),
             nodes: Vec::new(),
@@ -141,7 +153,15 @@ impl Planner {
     }
 
     pub fn start(&self) -> Cursor {
-        Cursor { scope: Scope::new(self.source_columns().into_iter().zip((0..).map(ColumnId))), rows: None }
+        Cursor {
+            scope: Scope::new(self.source_columns().into_iter().zip((0..).map(ColumnId))),
+            rows: None,
+            required: None,
+        }
+    }
+
+    pub fn input(&self) -> &LogicalPlan {
+        &self.input
     }
 
     pub fn info(&self, column: ColumnId) -> &ColumnInfo {
@@ -171,6 +191,10 @@ impl Planner {
         let mut added = Added { stage: placed.stage.clone(), nodes: Vec::new(), is_expanded: expanded.is_some() };
         for stage in expanded.unwrap_or_else(|| vec![placed.stage.clone()]) {
             let wiring = stage.wiring().map_err(locate)?;
+            if wiring.folds.is_some_and(|folds| folds.by_position) && !has_fixed_order(&self.input) {
+                let why = "byPosition needs rows that come straight from files, since a query's order can change between scans.";
+                return Err(locate(error!("{why} Write them first, or name foldCols.").mentioning("byPosition")));
+            }
             let mut inputs = Vec::new();
             for (name, accepts) in &wiring.inputs {
                 let id = cursor.scope.find(name).map_err(locate)?.1;
@@ -181,14 +205,29 @@ impl Planner {
                 inputs.push(id);
             }
             let node = self.node(stage, placed, wiring, inputs, cursor.rows)?;
-            let Node { wiring, outputs, .. } = &self.nodes[node];
+            let Node { wiring, inputs, outputs, .. } = &self.nodes[node];
             for id in outputs {
                 cursor.scope.add(self.info(*id).clone(), *id, wiring.clash.allowed_if(replaces)).map_err(locate)?;
             }
-            cursor.rows = if wiring.skips == Skips::Never { cursor.rows } else { Some(node) };
+            let has_no_gaps = wiring.skips == Skips::Missing && inputs[..] == *cursor.required.as_slice();
+            cursor.rows = if wiring.skips == Skips::Never || has_no_gaps { cursor.rows } else { Some(node) };
             added.nodes.push(node);
         }
         Ok(added)
+    }
+
+    /// Moves the cursor past the rows in which the target is missing, before it is known how that becomes a label.
+    pub fn require(&mut self, target: &str, cursor: &mut Cursor) -> Result<()> {
+        let stage = Stage::from(Label::new().input_col(target).index(true));
+        let (column, at) = (cursor.scope.find(target)?.1, self.nodes.len());
+        let node = *self.identities.entry(("required".to_owned(), vec![column], cursor.rows)).or_insert(at);
+        if node == at {
+            let wiring = Wiring { skips: Skips::Missing, ..stage.wiring()? };
+            let gate = Node::new(stage.clone(), &stage.into(), wiring, vec![column], cursor.rows);
+            self.nodes.push(Node { state: State::Assumed, ..gate });
+        }
+        (cursor.rows, cursor.required) = (Some(node), Some(column));
+        Ok(())
     }
 
     fn node(
@@ -207,16 +246,7 @@ impl Planner {
         self.columns
             .extend(wiring.preview(&self.infos(&inputs)).into_iter().map(|info| Column { info, producer: Some(at) }));
         let outputs = (first..self.columns.len()).map(ColumnId).collect();
-        self.nodes.push(Node {
-            stage,
-            placed: placed.clone(),
-            wiring,
-            inputs,
-            outputs,
-            rows,
-            state: State::Pending,
-            leeway: Leeway::LastBits,
-        });
+        self.nodes.push(Node { outputs, ..Node::new(stage, placed, wiring, inputs, rows) });
         self.identities.insert(identity, at);
         if self.needs(at)?.is_empty() {
             self.try_fit(at)?;
@@ -230,6 +260,9 @@ impl Planner {
 
     fn needs(&self, at: usize) -> Result<Vec<Request>> {
         let node = &self.nodes[at];
+        if let Some(needs) = &node.later_needs {
+            return Ok(needs.clone());
+        }
         let needs = node.stage.needs(&self.infos(&node.inputs)).map_err(|error| node.placed.locate(error))?;
         let columns = |inputs: Vec<usize>| inputs.into_iter().map(|input| node.inputs[input]).collect();
         Ok(needs

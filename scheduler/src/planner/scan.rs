@@ -11,7 +11,7 @@ use fletch_udfs::definition::Skips;
 use fletch_udfs::program::{Dropped, Program, ProgramBuilder, Rows, ScanState, Slot};
 use fletch_udfs::summary::{Detail, Spec};
 use fletch_udfs::words::listing;
-use fletch_udfs::{Error, Result, error};
+use fletch_udfs::{Error, Result, UserOption, error};
 use futures::TryStreamExt;
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
@@ -47,11 +47,10 @@ pub fn no_rows(state: &ScanState, program: &Program, rows: Rows) -> Option<Error
     let dropped = state.dropped(program, rows);
     (state.rows(rows) == 0).then(|| match state.rows(Rows::ALL) {
         0 => error!("the input has no rows"),
-        _ if dropped.is_empty() => error!("the split leaves no training rows. Lower testFraction."),
-        _ => error!(
-            "every row was dropped: {}. Leave those columns out, or set handleInvalid to keep.",
-            Dropped::describe_all(&dropped)
-        ),
+        _ if dropped.is_empty() => error!("the split leaves no training rows. Hold out fewer test rows."),
+        _ => error!("every row was dropped: {}.", Dropped::describe_all(&dropped))
+            .advising("Use {}, or leave those columns out with {}.", [UserOption::Auto, UserOption::Drop])
+            .or_else("Leave those columns out, or fit with handleInvalid set to keep."),
     })
 }
 
@@ -162,8 +161,7 @@ impl Planner {
         let mut slots: HashMap<usize, Slot> =
             (0..self.sources).map(|id| (id, builder.input(&self.columns[id].info))).collect();
         let everything = (0..self.sources).map(|id| slots[&id]).collect_vec();
-        let training =
-            self.split.as_ref().map_or(Rows::ALL, |split| builder.gate("split", split, &everything, Rows::ALL));
+        let training = self.split.as_ref().map_or(Rows::ALL, |split| split.add_to(&mut builder, &everything));
         let mut rows = HashMap::from([(None, training)]);
         for (at, node) in self.nodes.iter().enumerate().filter(|(at, _)| ready.rows[*at]) {
             let inputs = node.inputs[..node.wiring.transform_inputs().len()]
@@ -171,7 +169,8 @@ impl Planner {
                 .map(|id| Some((self.info(*id).clone(), slots[&id.0])))
                 .collect_vec();
             let left = if let State::Fitted(step) = &node.state {
-                let (outputs, left) = step.add_to(&mut builder, &inputs, rows[&node.rows])?;
+                let drawn_from = node.inputs[node.wiring.fold_inputs()].iter().map(|id| slots[&id.0]).collect_vec();
+                let (outputs, left) = step.add_to(&mut builder, &inputs, rows[&node.rows], Some(&drawn_from))?;
                 slots.extend(node.outputs.iter().zip(outputs).map(|(id, (_, slot))| (id.0, slot)));
                 left
             } else {

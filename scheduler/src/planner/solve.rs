@@ -95,6 +95,24 @@ impl Planner {
         Ok(true)
     }
 
+    /// For a stage that takes several scans. Its summaries are large, so each is forgotten once the next is asked for.
+    fn starts_another_round(&mut self, at: usize, needs: &[Request]) -> Result<bool> {
+        let mut later = needs.to_vec();
+        for need in &mut later {
+            let next =
+                need.spec.next(self.answer(need)?.as_deref()).map_err(|error| self.nodes[at].placed.locate(error))?;
+            if let Some(spec) = next {
+                self.known.retain(|known| known.request != *need);
+                need.spec = spec;
+            }
+        }
+        let goes_on = later != needs;
+        if goes_on {
+            self.nodes[at].later_needs = Some(later);
+        }
+        Ok(goes_on)
+    }
+
     pub(super) fn try_fit(&mut self, at: usize) -> Result<()> {
         let inputs = self.nodes[at].inputs.clone();
         if !matches!(self.nodes[at].state, State::Pending)
@@ -104,6 +122,9 @@ impl Planner {
         }
         let needs = self.needs(at)?;
         if !needs.iter().all(|need| self.is_answered(need)) || !self.work_out_all(&needs)? {
+            return Ok(());
+        }
+        if self.starts_another_round(at, &needs)? {
             return Ok(());
         }
         let summaries = needs.iter().map(|need| self.answer(need)).collect::<Result<Option<Vec<_>>>>()?;
@@ -121,6 +142,9 @@ impl Planner {
             self.columns[id.0].info = info.clone();
         }
         node.state = State::Fitted(Arc::new(step));
+        if let Some(last) = node.later_needs.take() {
+            self.known.retain(|known| !last.contains(&known.request));
+        }
         Ok(())
     }
 

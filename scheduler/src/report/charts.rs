@@ -227,11 +227,15 @@ pub fn biplot(sample: &Projection, pca: &Components, names: &[String]) -> Option
 
 /// Each experiment's baseline AUC against its number of features.
 pub fn trade_off(experiments: &IndexMap<String, ExperimentResult>, recommended: Option<&str>) -> Option<String> {
+    let first = experiments.first()?.1;
+    let measure = first.score()?.0;
     let scored = experiments
         .iter()
-        .filter_map(|(name, result)| Some((name, result.feature_names.len() as f64, result.linear_baseline?.auc?)))
+        .filter(|(_, result)| (&result.target, result.target_kind) == (&first.target, first.target_kind))
+        .filter_map(|(name, result)| Some((name, result.feature_names.len() as f64, result.score()?.1)))
         .collect_vec();
-    let (lowest, highest) = scored.iter().map(|(.., auc)| *auc).minmax().into_option().filter(|_| scored.len() > 1)?;
+    let (lowest, highest) =
+        scored.iter().map(|(.., score)| *score).minmax().into_option().filter(|_| scored.len() > 1)?;
     let (margin, widest) =
         ((0.12 * (highest - lowest)).max(0.005), scored.iter().map(|(_, width, _)| *width).fold(1.0, f64::max));
     let mut chart = Chart::new(
@@ -241,14 +245,18 @@ pub fn trade_off(experiments: &IndexMap<String, ExperimentResult>, recommended: 
     );
     (chart.across, chart.down.start) = (62.0..WIDTH - 170.0, 10.0);
     chart.grid(&ticks(&chart.x, 1.0), &ticks(&chart.y, 0.0), |tick| tick.to_string());
-    let heights = spread_labels(&scored.iter().map(|(.., auc)| chart.py(*auc)).collect_vec(), chart.down.clone());
-    for ((name, width, auc), y) in scored.into_iter().zip(heights) {
+    let heights = spread_labels(&scored.iter().map(|(.., score)| chart.py(*score)).collect_vec(), chart.down.clone());
+    for ((name, width, score), y) in scored.into_iter().zip(heights) {
         let (point, edge, is_recommended) =
-            ((chart.px(width), chart.py(auc)), chart.across.end + 14.0, recommended == Some(name));
+            ((chart.px(width), chart.py(score)), chart.across.end + 14.0, recommended == Some(name));
         chart.line(point, (edge - 14.0, point.1), "leader");
         chart.line((edge - 14.0, point.1), (edge, y), "leader");
         chart.dot(point, 5.0, if is_recommended { "marked" } else { "kept" });
         chart.text((edge + 4.0, y), "start", if is_recommended { "note" } else { "label" }, &shorten(name, 22));
     }
-    Some(chart.finish("Baseline AUC against the number of features", "Features", "Linear baseline AUC"))
+    Some(chart.finish(
+        &format!("Baseline {measure} against the number of features"),
+        "Features",
+        &format!("Linear baseline {measure}"),
+    ))
 }

@@ -6,7 +6,8 @@ mod recommendation;
 mod svg;
 
 use fletch_udfs::model::{Components, Model};
-use fletch_udfs::stats::Selection;
+use fletch_udfs::stats::{Selection, Test};
+use fletch_udfs::summary::Measures;
 use fletch_udfs::words::thousands;
 use fletch_udfs::{RELEASE, Result, error};
 use itertools::Itertools;
@@ -56,6 +57,8 @@ pub fn experiment(
 ) -> Result<String> {
     let mut values = json!({"name": name, "description": description, "result": result, "inputs": inputs});
     values["dropped"] = result.rows_dropped.iter().map(|dropped| dropped.rows).sum::<u64>().into();
+    values["baseline"] = json!(result.linear_baseline.map(Measures::shown));
+    values["labels"] = result.label_mapping().into();
     if let Some((step, components)) = model.last_pca() {
         let (variance, names) = (components.variance(), &result.input_feature_names);
         values["scree"] = charts::scree(&variance).into();
@@ -101,7 +104,11 @@ fn ranked_scores(selection: &Selection) -> Value {
     let row = |score: &&fletch_udfs::stats::FeatureScore| {
         json!({
             "name": score.name,
-            "test": if score.test == fletch_udfs::stats::Test::ChiSquare { "chi-square" } else { "ANOVA F" },
+            "test": match score.test {
+                Test::ChiSquare => "chi-square",
+                Test::FRegression => "regression F",
+                _ => "ANOVA F",
+            },
             "statistic": format!("{:.2}", score.statistic),
             "degrees": score.degrees_of_freedom,
             "p": score.log10_p.map(fletch_udfs::words::p_value),
@@ -114,14 +121,17 @@ fn ranked_scores(selection: &Selection) -> Value {
 
 pub fn comparison(ran: &Ran, inputs: &[InputDescription]) -> Result<String> {
     let widest = ran.experiments.values().map(|result| result.input_feature_names.len()).max().unwrap_or(1).max(1);
+    let measures = ran.measures();
     let rows = ran.experiments.iter().map(|(name, result)| {
+        let scores = result.shown_as(&measures);
         let mut result = result.clone();
         let (before, after) = (std::mem::take(&mut result.input_feature_names).len(), std::mem::take(&mut result.feature_names).len());
-        json!({"name": name, "link": name.replace(' ', "%20"), "result": result, "before": before, "after": after, "width": 100.0 * after as f64 / widest as f64})
+        json!({"name": name, "link": name.replace(' ', "%20"), "result": result, "scores": scores, "before": before, "after": after, "width": 100.0 * after as f64 / widest as f64})
     });
     let trade_off = charts::trade_off(&ran.experiments, ran.recommended.as_deref());
     let values = json!({
         "rows": rows.collect_vec(),
+        "measures": measures,
         "recommended": ran.recommended,
         "reason": ran.reason,
         "fitScans": ran.fit_scans,

@@ -1,39 +1,73 @@
 //! Which experiment to use, and why.
 
+use fletch_udfs::summary::jackknife_error;
 use fletch_udfs::words::counted;
 use indexmap::IndexMap;
 
 use crate::messages::ExperimentResult;
 
-/// A smaller difference in AUC is not worth more features.
-const NEGLIGIBLE_AUC: f64 = 0.005;
+/// A lead of fewer standard errors could be chance.
+const STANDARD_ERRORS: f64 = 2.0;
 
-/// The fewest features among those whose baseline is as good as the best, for the first experiment's target.
+struct Rival<'a> {
+    name: &'a String,
+    width: usize,
+    score: f64,
+    replicates: &'a [Option<f64>],
+}
+
+impl Rival<'_> {
+    /// How far chance could part the two. They were scored on the same rows, so it is the error of their difference.
+    fn margin(&self, other: &Self) -> f64 {
+        let differences = self.replicates.iter().zip(other.replicates).map(|(own, other)| Some((*own)? - (*other)?));
+        STANDARD_ERRORS * jackknife_error(differences).unwrap_or(0.0)
+    }
+}
+
+/// The fewest features among those whose baseline may be as good as the best, for the first experiment's target.
 pub fn recommend(experiments: &IndexMap<String, ExperimentResult>) -> Option<(String, String)> {
-    let target = &experiments.first()?.1.target;
-    let comparable = experiments.iter().filter(|(_, result)| result.target == *target);
-    let scored: Vec<(&String, usize, f64)> = comparable
-        .filter_map(|(name, result)| Some((name, result.feature_names.len(), result.linear_baseline?.auc?)))
+    let first = experiments.first()?.1;
+    let comparable = || {
+        experiments
+            .iter()
+            .filter(|(_, result)| (&result.target, result.target_kind) == (&first.target, first.target_kind))
+    };
+    let rivals: Vec<Rival> = comparable()
+        .filter_map(|(name, result)| {
+            let (score, replicates) = (result.score()?.1, &result.baseline_sample.as_ref()?.replicates);
+            Some(Rival { name, width: result.feature_names.len(), score, replicates })
+        })
         .collect();
-    let (best, best_width, best_auc) =
-        *scored.iter().rev().max_by(|a, b| a.2.total_cmp(&b.2)).filter(|_| scored.len() > 1)?;
-    let (name, width, auc) = *scored
-        .iter()
-        .filter(|(.., auc)| *auc >= best_auc - NEGLIGIBLE_AUC)
-        .min_by(|a, b| a.1.cmp(&b.1).then(b.2.total_cmp(&a.2)))?;
-    let features = counted(width, "feature");
-    let reason = if name != best {
+    let best = rivals.iter().rev().max_by(|a, b| a.score.total_cmp(&b.score)).filter(|_| rivals.len() > 1)?;
+    let close = rivals.iter().filter(|rival| best.score - rival.score <= rival.margin(best) + 1e-9);
+    let chosen = close.min_by(|a, b| a.width.cmp(&b.width).then(b.score.total_cmp(&a.score)))?;
+    let (measure, features) = (experiments[best.name].score()?.0, counted(chosen.width, "feature"));
+    let (score, rows) = (
+        format!("{measure} {:.3}", chosen.score),
+        counted(experiments[best.name].baseline_sample.as_ref()?.rows, "test row"),
+    );
+    let smaller = rivals.iter().filter(|rival| rival.width < chosen.width).max_by(|a, b| a.score.total_cmp(&b.score));
+    let reason = if chosen.name != best.name {
         format!(
-            "With {features}, its linear baseline (AUC {auc:.3}) is within {NEGLIGIBLE_AUC} of the best, {best}, which needs {best_width} for {best_auc:.3}."
+            "With {features}, its linear baseline ({score}) is within sampling error ({:.3} on the same {rows}) of the best, {}, which needs {} for {:.3}.",
+            chosen.margin(best),
+            best.name,
+            best.width,
+            best.score
         )
-    } else if let Some((next, next_width, next_auc)) =
-        scored.iter().filter(|other| other.1 < width).max_by(|a, b| a.2.total_cmp(&b.2))
-    {
+    } else if let Some(next) = smaller {
         format!(
-            "Its linear baseline is the best (AUC {auc:.3}, with {features}). The best with fewer, {next}, has {next_width} and falls to {next_auc:.3}."
+            "Its linear baseline is the best ({score}, with {features}). The best with fewer, {}, has {} and falls to {:.3}, by more than sampling error ({:.3} on the same {rows}).",
+            next.name,
+            next.width,
+            next.score,
+            next.margin(best)
         )
     } else {
-        format!("It has both the best linear baseline (AUC {auc:.3}) and the fewest features ({width}).")
+        format!(
+            "On the same {rows}, it has both the best linear baseline ({score}) and the fewest features ({}).",
+            chosen.width
+        )
     };
-    Some((name.clone(), reason))
+    Some((chosen.name.clone(), reason))
 }

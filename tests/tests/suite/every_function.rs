@@ -12,7 +12,12 @@ use itertools::Itertools;
 use serde_json::Value;
 
 /// A stage, its argument, and its parameters with the one that tells its two models apart last.
-const FITTED: [(&str, &str, &str, [&str; 2]); 19] = [
+const FITTED: [(&str, &str, &str, [&str; 2]); 24] = [
+    ("CrossFitTargetEncoder", "carrier", "inputCol = 'carrier', foldCols = ['id'], smoothing", ["0", "9"]),
+    ("DateParts", "id * 1e7 + 1e9", "inputCol = 'epoch', cyclical", ["true", "false"]),
+    ("FrequencyEncoder", "carrier", "inputCol", ["'carrier'", "'note'"]),
+    ("RareCategoryGrouper", "carrier", "inputCol = 'carrier', minCount", ["1", "8"]),
+    ("TruncatedSVD", "features", "inputCol = 'features', k", ["1", "2"]),
     ("BucketedRandomProjectionLSH", "features", "inputCol = 'features', bucketLength = 0.5, seed", ["1", "2"]),
     ("ChiSqSelector", "features", "numTopFeatures", ["1", "2"]),
     ("CountVectorizer", "words", "inputCol = 'words', minTF", ["1", "2"]),
@@ -39,16 +44,18 @@ const FITTED: [(&str, &str, &str, [&str; 2]); 19] = [
     ("VectorIndexer", "other", "inputCol = 'other', maxCategories", ["2", "20"]),
 ];
 /// A call, and two constants for its `?`.
-const PLAIN: [(&str, [&str; 2]); 16] = [
+const PLAIN: [(&str, [&str; 2]); 18] = [
     ("binarize(distance, ?)", ["500", "1500"]),
     ("bucketize(distance, [0, ?, 9000])", ["500", "1500"]),
     ("dct(features, ?)", ["true", "false"]),
     ("elementwise_product(features, [1, 2, 3, ?])", ["1", "2"]),
+    ("hash_text(note, 8, ?)", ["0", "3"]),
     ("hashing_tf(words, 1, ?)", ["true", "false"]),
     ("index_to_string(label, ['a', ?])", ["'b'", "'c'"]),
     ("interaction(features, ?)", ["2", "3"]),
     ("ngram(words, ?)", ["1", "2"]),
     ("normalize(features, ?)", ["1", "2"]),
+    ("parse_number(id || '1,200', ?, 'keep')", ["'point'", "'comma'"]),
     ("polynomial_expansion(features, ?)", ["1", "2"]),
     ("regex_tokenize(note, ?)", ["'a'", "'e'"]),
     ("remove_stop_words(words, [?])", ["'the'", "'late'"]),
@@ -67,8 +74,7 @@ const AGGREGATES: [(&str, [&str; 2]); 8] = [
     ("vector_mean(normalize(features, ?))", ["1", "2"]),
     ("vector_stddev(normalize(features, ?))", ["1", "2"]),
 ];
-const VIEW: &str =
-    "CREATE VIEW t AS SELECT *, vector_assemble(distance, label * 3, id % 7, id % 4 + 5) AS other FROM 'table';";
+const VIEW: &str = "CREATE VIEW t AS SELECT *, id * 1e7 + 1e9 AS epoch, vector_assemble(distance, label * 3, id % 7, id % 4 + 5) AS other FROM 'table';";
 
 /// Two calls of one function, and the statements that they need.
 struct Pair {

@@ -48,14 +48,22 @@ fn transform(model: &Model, table: &RecordBatch, partitions: usize) -> RecordBat
     try_transform(model, table, partitions).unwrap()
 }
 
+/// What the training rows themselves get, which is what later stages are fitted on.
+pub fn fit_transform(yaml: &str, table: &RecordBatch, partitions: usize) -> RecordBatch {
+    RUNTIME.block_on(async {
+        let (_, output) = Pipeline::from_yaml(yaml).unwrap().fit_transform(frame(table, partitions)).await.unwrap();
+        by_id(&concat_batches(&output.schema().inner().clone(), &output.collect().await.unwrap()).unwrap())
+    })
+}
+
 /// The stage's example, fitted on and applied to `table`.
 pub fn output(stage: StageType, table: &RecordBatch, partitions: usize) -> RecordBatch {
     transform(&fit(stage, table, partitions), table, partitions)
 }
 
 #[test]
-fn there_are_thirty_eight_stages() {
-    assert_eq!(user_types().map(|stage| stage.name).collect::<HashSet<_>>().len(), 38);
+fn there_are_forty_eight_stages() {
+    assert_eq!(user_types().map(|stage| stage.name).collect::<HashSet<_>>().len(), 48);
 }
 
 #[test]
@@ -106,7 +114,7 @@ fn a_cluster_gives_what_one_process_does() {
     for stage in user_types() {
         sandbox.write("pipeline.yaml", yaml(stage));
         sandbox.ok("fit pipeline.yaml table --model model --output out --overwrite");
-        assert_close(stage.name, &sandbox.read_parquet("out")["out"], &output(stage, &table, 1)["out"]);
+        assert_close(stage.name, &sandbox.read_parquet("out")["out"], &fit_transform(&yaml(stage), &table, 1)["out"]);
     }
 }
 
@@ -129,10 +137,8 @@ fn fused_equals_one_at_a_time() {
         if is_vector(output(stage, &example(), 1)["out"].data_type()) {
             stages += "\n- StandardScaler: {inputCol: out, outputCol: after, withMean: true}";
         }
-        let fused = transform(&try_fit(&format!("stages:\n{stages}"), &table, 3).unwrap(), &table, 3);
-        let step = |table: RecordBatch, one: &str| {
-            transform(&try_fit(&format!("stages:\n- {one}"), &table, 1).unwrap(), &table, 1)
-        };
+        let fused = fit_transform(&format!("stages:\n{stages}"), &table, 3);
+        let step = |table: RecordBatch, one: &str| fit_transform(&format!("stages:\n- {one}"), &table, 1);
         let stepwise = stages[2..].split("\n- ").fold(table.clone(), step);
         for name in ["out", "after"].into_iter().filter(|name| fused.column_by_name(name).is_some()) {
             assert_close(stage.name, &fused[name], &stepwise[name]);

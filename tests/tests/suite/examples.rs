@@ -11,7 +11,10 @@ fn every_listed_command_runs() {
     let results: Vec<_> = commands.iter().map(|command| sandbox.json(command)).collect();
     let [flights, _, categorical, numeric, tfidf] = &results[..] else { panic!("{commands:?}") };
 
-    assert_eq!((flights["experiments"].as_object().unwrap().len(), &flights["fitScans"]), (6, &2.into()));
+    assert_eq!((flights["experiments"].as_object().unwrap().len(), &flights["fitScans"]), (7, &3.into()));
+    let auc = |result: &serde_json::Value| result["linearBaseline"]["auc"].as_f64().unwrap();
+    let results = flights["experiments"].as_object().unwrap();
+    assert!(results.iter().all(|(name, result)| name == "auto" || auc(result) < auc(&results["auto"])));
     assert!(sandbox.path("examples/flights/out/report.html").exists());
     assert_eq!(
         [categorical, numeric, tfidf].map(|result| result["rowsWritten"].as_u64().unwrap()),

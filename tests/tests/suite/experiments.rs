@@ -63,29 +63,37 @@ fn experiments_share_two_scans_and_give_the_same_files_on_a_cluster() {
 }
 
 #[test]
-fn shares_and_baselines_are_scikit_learns() {
+fn shares_scores_and_baselines_are_scikit_learns() {
     let (sandbox, reference) = (embedded().on_cluster(), crate::reference());
     sandbox.copy_in("examples/flights/data");
-    let columns =
-        "dep_delay, hour, distance, air_time, day, arr_delay >= 15 AS late FROM 'examples/flights/data/flights.csv.gz'";
-    sandbox
-        .sql(
-            "",
-            &format!(
-                "COPY (SELECT {columns} WHERE month <= 9) TO 'train'; COPY (SELECT {columns} WHERE month > 9) TO 'test'"
-            ),
-        )
-        .succeeded();
-    for (name, flag) in [("none", ""), ("pca", "--k 3")] {
-        let result = sandbox.json(&format!("extract train --test test --target late --output {name} {flag}"));
-        assert_eq!(
-            Cell::from(&result["linearBaseline"]).difference(&(&reference["baselines"][name]).into(), 0.002),
-            None
-        );
-        if name == "pca" {
-            assert_close("shares", &result["pca"]["explainedVariance"], &reference["shares"]);
+    let columns = "dep_delay, hour, distance, air_time, day, month, origin, arr_delay, arr_delay >= 15 AS late";
+    let rows = format!("SELECT {columns} FROM 'examples/flights/data/flights.csv.gz' WHERE arr_delay IS NOT NULL");
+    sandbox.sql("", &format!("COPY ({rows}) TO 't'")).succeeded();
+    let extract =
+        |flags: String| sandbox.json(&format!("extract t --test-from month=10 --output out --overwrite {flags}"));
+    let targets = [
+        ("baselines", "late --drop origin,arr_delay"),
+        ("ofANumber", "arr_delay --drop origin,late"),
+        ("ofClasses", "origin --drop late,arr_delay"),
+    ];
+    for (key, target) in targets {
+        for (name, flag) in [("none", ""), ("pca", "--k 3")] {
+            let result = extract(format!("--target {target},month {flag}"));
+            let tolerance = if key == "ofANumber" { 1e-9 } else { 0.002 };
+            assert_eq!(
+                Cell::from(&result["linearBaseline"]).difference(&(&reference[key][name]).into(), tolerance),
+                None,
+                "{key}"
+            );
+            if name == "pca" {
+                assert_close("shares", &result["pca"]["explainedVariance"], &reference["shares"]);
+            }
         }
     }
+    let result = extract("--target arr_delay --select --drop dep_delay,hour,air_time,day,month,late".to_owned());
+    let scores =
+        result["selection"]["scores"].as_array().unwrap().iter().map(|score| score["statistic"].as_f64().unwrap());
+    assert_close("F", scores.collect::<Vec<_>>(), &reference["delayByOriginAndDistance"]);
 }
 
 #[test]
@@ -183,7 +191,7 @@ fn warnings_say_when_pca_will_not_help_or_a_feature_leaks() {
 fn users_names_stay_text_and_reports_need_no_network() {
     let sandbox = embedded();
     let rows: String = (0..60)
-        .map(|row| format!("{},{},{},{}\n", row * 7 % 11, row % 5, row * row % 13, ["<b>no", "=yes"][row % 2]))
+        .map(|row| format!("{},{},{},{}\n", row * 7 % 11, row % 4, row * row % 13, ["<b>no", "=yes"][row % 2]))
         .collect();
     sandbox.write("t.csv", format!("<script>alert(1)</script>,=cmd|x,\"a\"\"; DROP.b\",y\n{rows}"));
     for (flag, metrics) in [("--k 2", "pca_loadings"), ("--select", "selection_scores")] {

@@ -1,14 +1,18 @@
 //! One program for all integration tests, because each one that is linked takes a while.
 
 mod access;
+mod auto;
 mod bad_input;
 mod cancelling;
+mod choosing;
 mod cluster;
+mod cross_fitting;
 mod encodings;
 mod every_function;
 mod every_stage;
 mod examples;
 mod experiments;
+mod extra_stages;
 mod faults;
 mod generated_pipelines;
 mod generated_queries;

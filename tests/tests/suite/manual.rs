@@ -90,7 +90,8 @@ fn the_stage_reference_is_current() {
 <!-- Made from the code. To update it: FLETCH_BLESS=1 cargo test --workspace manual -->
 
 A pipeline file lists stages under `stages:`, and [pipeline.schema.json](pipeline.schema.json) lets an editor check it.
-Names, defaults and answers are Spark ML's; [Coming from Spark](spark.md) lists the differences.
+Names, defaults and answers are Spark ML's; [Coming from Spark](spark.md) lists the differences. With
+`replaceColumns: true` beside `stages:`, an output may take the name of a column that exists.
 
 {}
 
@@ -117,7 +118,10 @@ fn the_json_schema_is_current() {
         "type": "object",
         "required": ["stages"],
         "additionalProperties": false,
-        "properties": {"stages": {"type": "array", "items": stage}},
+        "properties": {
+            "replaceColumns": {"type": "boolean", "description": "An output takes the place of a column of its name."},
+            "stages": {"type": "array", "items": stage},
+        },
     });
     assert_current("docs/pipeline.schema.json", &format!("{schema:#}\n"));
 }

@@ -7,10 +7,10 @@ use datafusion::arrow::array::Float64Array;
 use fletch_tests::tables::{dense, floats, sparse, texts, tokens};
 use fletch_tests::values::{Cell, assert_close};
 use fletch_udfs::summary::{
-    ClassMoments, Contingency, Counts, Cut, Detail, LabelMoments, Moments, Quantiles, Running, Spec, Summary,
-    TargetTotals, Vocabulary,
+    ClassMoments, Contingency, Counts, Cut, Detail, FoldTotals, Folding, LabelGroups, LabelMoments, Moments, Quantiles,
+    Running, Spec, Summary, Survey, TargetTotals, Vocabulary,
 };
-use fletch_udfs::values::Column;
+use fletch_udfs::values::{Column, Folds};
 use itertools::Itertools;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -103,6 +103,32 @@ proptest! {
             let own = labelled.iter().filter(|row| row[1] == label.number()).cloned().collect_vec();
             assert_close("class mean", moments.each(Running::mean)[0], mean(&own, 0) + offset);
         }
+    }
+
+    #[test]
+    fn a_survey_draws_the_same_values_with_their_whole_counts(values in vec(0..3000_u32, 1..4000), seed: u64) {
+        let (spec, column) = (Spec::Survey { for_ids_only: false }, [floats(values.iter().map(|value| f64::from(*value)))]);
+        let [own, other] = [seed, !seed].map(|seed| summarize(&spec, &column, seed));
+        let drawn = |summary: &Summary| summary.get::<Survey>().unwrap().values().iter().map(|value| (value.number as u32, value.rows as usize)).collect_vec();
+        let counts = values.iter().copied().counts();
+        prop_assert_eq!(drawn(&own), drawn(&other));
+        prop_assert!(drawn(&own).iter().all(|(value, rows)| counts[value] == *rows));
+        prop_assert!((own.get::<Survey>().unwrap().distinct() as f64 / counts.len() as f64 - 1.0).abs() < 0.2);
+    }
+
+    #[test]
+    fn label_sums_by_fold_and_by_value(rows in vec((0..5_u8, -50..50), 1..200), seed: u64) {
+        let (categories, labels) = (floats(rows.iter().map(|row| f64::from(row.0))), floats(rows.iter().map(|row| f64::from(row.1))));
+        let groups = rows.iter().map(|(category, label)| (*category, f64::from(*label))).into_group_map().into_iter().sorted_by_key(|group| group.0).collect_vec();
+        let folding = Folding { encoded: 1, folds: Folds { count: 3, seed, by_position: false }, classes: None };
+        let summary = summarize(&Spec::FoldTotals(folding), &[categories.clone(), floats((0..rows.len()).map(|row| row as f64)), labels.clone()], seed);
+        let got = summary.get::<FoldTotals>().unwrap().columns[0].iter().skip(1).map(|(_, cells)| (cells[0] + cells[2] + cells[4], cells[1] + cells[3] + cells[5]));
+        prop_assert_eq!(got.collect_vec(), groups.iter().map(|(_, own)| (own.len() as f64, own.iter().sum())).collect_vec());
+
+        let overall = rows.iter().map(|row| f64::from(row.1)).sum::<f64>() / rows.len() as f64;
+        let explained: f64 = groups.iter().map(|(_, own)| (own.iter().sum::<f64>() - overall * own.len() as f64).powi(2) / own.len() as f64).sum();
+        let got = summarize(&Spec::LabelGroups { features: None }, &[categories, labels], seed).get::<LabelGroups>().unwrap().explained()[0];
+        assert_close("groups", vec![got.0 as f64, got.1], vec![groups.len() as f64, explained]);
     }
 
     #[test]

@@ -260,7 +260,14 @@ fn every_stage_comes_back_from_sparks_format_with_its_answers() {
     for (stages, number) in user_types().map(|stage| stage.example).chain(extras).zip(0..) {
         let (model, folder) =
             (try_fit(&format!("stages:\n{stages}"), &table, 1).unwrap(), sandbox.path(&number.to_string()));
-        RUNTIME.block_on(model.save_for_spark(folder.to_str().unwrap())).unwrap();
+        let saved = RUNTIME.block_on(model.save_for_spark(folder.to_str().unwrap()));
+        let lacked = ["CategoryHasher", "DateParts", "NumberParser", "TextHasher"];
+        if let Some(name) = lacked.into_iter().find(|name| stages.contains(name)) {
+            let error = saved.unwrap_err().to_string();
+            assert!(error.contains("Spark") && (error.contains(name) || error.contains("SQLTransformer")), "{error}");
+            continue;
+        }
+        saved.unwrap();
         assert_same(
             stages,
             &try_transform(&load(folder.clone()), &table, 2).unwrap(),

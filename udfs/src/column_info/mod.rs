@@ -178,6 +178,12 @@ impl ColumnInfo {
         ColumnType::of(&self.shape.data_type)
     }
 
+    /// Whether it holds dates, timestamps or times of day.
+    pub fn is_moment(&self) -> bool {
+        use DataType::{Date32, Date64, Time32, Time64, Timestamp};
+        matches!(value_type(&self.shape.data_type), Date32 | Date64 | Timestamp(..) | Time32(_) | Time64(_))
+    }
+
     /// Spark's struct holds dense and sparse rows alike, so its type does not say which it is.
     pub fn is_spark_vector(&self) -> bool {
         matches!(&self.shape.data_type, DataType::Struct(fields) if fields.find("type").is_some())

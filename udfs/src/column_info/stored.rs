@@ -12,6 +12,9 @@ pub struct StoredColumn {
     name: String,
     #[serde(rename = "type")]
     stored_type: StoredType,
+    /// Its type, which is stored as another, is one of dates or times.
+    #[serde(rename = "isMoment", default, skip_serializing_if = "std::ops::Not::not")]
+    is_moment: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     kind: Option<StoredKind>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -89,7 +92,13 @@ impl From<&ColumnInfo> for StoredColumn {
             stored.collect()
         };
         let (name, kind) = (column.name.clone(), StoredKind::of(&column.shape.kind));
-        Self { name, stored_type, kind, features: column.shape.features.as_ref().map(runs) }
+        Self {
+            name,
+            stored_type,
+            is_moment: column.is_moment(),
+            kind,
+            features: column.shape.features.as_ref().map(runs),
+        }
     }
 }
 
@@ -104,6 +113,7 @@ impl StoredColumn {
             StoredType::DenseVector => dense_type(None),
             StoredType::SparseVector => sparse_type(),
             StoredType::Empty => DataType::Null,
+            StoredType::Other if self.is_moment => DataType::Date32,
             StoredType::Other => DataType::Binary,
         });
         shape.kind = self.kind.map_or(Kind::Numeric, StoredKind::restore);

@@ -26,6 +26,7 @@ pub(super) trait Erased: Debug + Send + Sync {
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>>;
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Learned>;
     fn bind(&self, learned: &Learned, output: usize, inputs: &[ColumnInfo]) -> Result<(AnyKernel, Shape)>;
+    fn bind_for_training(&self, learned: &Learned, output: usize) -> Result<Option<AnyKernel>>;
     fn invert(&self, learned: &Learned) -> Option<Affine>;
     fn values(&self, learned: &Learned, inputs: &[ColumnInfo]) -> FittedValues;
     fn expand(&self, columns: &[ColumnInfo]) -> Result<Option<Vec<Stage>>>;
@@ -73,6 +74,10 @@ impl<D: Definition> Erased for D {
     fn bind(&self, learned: &Learned, output: usize, inputs: &[ColumnInfo]) -> Result<(AnyKernel, Shape)> {
         let (kernel, shape) = Definition::bind(self, own::<D>(learned)?, output, inputs)?;
         Ok((AnyKernel::new(kernel), shape))
+    }
+
+    fn bind_for_training(&self, learned: &Learned, output: usize) -> Result<Option<AnyKernel>> {
+        Ok(Definition::bind_for_training(self, own::<D>(learned)?, output)?.map(AnyKernel::new))
     }
 
     fn values(&self, learned: &Learned, inputs: &[ColumnInfo]) -> FittedValues {

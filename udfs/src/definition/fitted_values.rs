@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 use crate::column_info::ColumnInfo;
 use crate::stats::{Selected, Selection, Variance};
 
+type CategoryValues = Vec<(Option<String>, Vec<f64>)>;
 type Encodings = Vec<(Option<u32>, f64)>;
 
 /// What a stage has learnt. Each stage fills in the fields that it has, and the others are `None`, as are those that
@@ -12,7 +13,8 @@ type Encodings = Vec<(Option<u32>, f64)>;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FittedValues {
-    /// StringIndexer, and an RFormula's `Label` if it is indexed: for each column, its categories in the order of their indices.
+    /// StringIndexer, RareCategoryGrouper and a Label that is indexed: for each column, its categories in the order of
+    /// their indices.
     pub labels: Option<Vec<Vec<String>>>,
     /// OneHotEncoder: how many categories each column had.
     pub category_sizes: Option<Vec<usize>>,
@@ -36,7 +38,7 @@ pub struct FittedValues {
     pub median: Option<Vec<f64>>,
     /// RobustScaler: the distance between each feature's two quantiles.
     pub range: Option<Vec<f64>>,
-    /// PCA: a row for each feature and a column for each kept component, as in Spark's `pc`.
+    /// PCA and TruncatedSVD: a row for each feature and a column for each kept component, as in Spark's `pc`.
     pub components: Option<DMatrix<f64>>,
     /// PCA: the variance along every component, kept or not, from the largest down.
     pub eigenvalues: Option<Vec<f64>>,
@@ -60,6 +62,13 @@ pub struct FittedValues {
     pub directions: Option<DMatrix<f64>>,
     /// Word2Vec: a row for each word.
     pub word_vectors: Option<DMatrix<f64>>,
+    /// TruncatedSVD: those of the kept components, from the largest down.
+    pub singular_values: Option<Vec<f64>>,
+    /// FrequencyEncoder and CrossFitTargetEncoder: for each column, each category with what it becomes. `None` is the
+    /// category of nulls.
+    pub category_values: Option<Vec<CategoryValues>>,
+    /// DateParts: the names of the parts that it gives.
+    pub parts: Option<Vec<String>>,
 }
 
 impl FittedValues {

@@ -117,6 +117,12 @@ pub trait Definition: Clone + Debug + Serialize + DeserializeOwned + JsonSchema 
         bail!("it has no kernel of its own")
     }
 
+    /// The kernel of one output for the very rows that it was fitted on, if those get another. With [folds](Wiring::folds),
+    /// each row's is one more input.
+    fn bind_for_training(&self, _learned: &Self::Learned, _output: usize) -> Result<Option<Self::Kernel>> {
+        Ok(None)
+    }
+
     /// The width of its input, if its fitted values tell that. Spark saves it nowhere else.
     fn fitted_width(&self, _learned: &Self::Learned) -> Option<usize> {
         None

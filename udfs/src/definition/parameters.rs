@@ -38,6 +38,8 @@ accept! {
     f64 => Real: Real;
     f64 => Written: Written::of;
     i64 => Written: |whole: i64| Written::of(Decimal { units: whole.into(), scale: 0 });
+    crate::spelling::Mark => crate::spelling::Mark: std::convert::identity;
+    crate::spelling::DateOrder => crate::spelling::DateOrder: std::convert::identity;
     HandleInvalid => HandleInvalid: std::convert::identity;
     crate::stats::Mode => crate::stats::Mode: std::convert::identity;
 }

@@ -22,6 +22,8 @@ pub struct Step {
     /// What a transform reads, as it was when fitted.
     pub inputs: Vec<ColumnInfo>,
     pub outputs: Vec<(AnyKernel, ColumnInfo)>,
+    /// For each output, the kernel for the rows that it was just fitted on, where those get another.
+    pub for_training: Vec<Option<AnyKernel>>,
     /// Its inputs were not saved with it, so it is bound anew to those of each table.
     is_open: bool,
 }
@@ -77,6 +79,7 @@ impl Unbound {
                     wiring,
                     inputs,
                     outputs,
+                    for_training: Vec::new(),
                     is_open: true,
                 })
             }
@@ -87,7 +90,18 @@ impl Unbound {
 
 impl Step {
     pub fn fit(stage: &Stage, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Self> {
-        Self::bind(stage, stage.0.learn(inputs, summaries)?, inputs)
+        let step = Self::bind(stage, stage.0.learn(inputs, summaries)?, inputs)?;
+        let for_training = (0..step.outputs.len()).map(|output| stage.0.bind_for_training(&step.learned, output));
+        Ok(Self { for_training: for_training.collect::<Result<_>>()?, ..step })
+    }
+
+    /// The same fitted values for inputs that are made in another way.
+    pub fn rebound(&self, inputs: &[ColumnInfo]) -> Result<Self> {
+        Ok(Self { for_training: self.for_training.clone(), ..Self::bind(&self.stage, self.learned.clone(), inputs)? })
+    }
+
+    pub fn fitted_labels(&self, input: usize) -> &[String] {
+        self.stage.0.fitted_labels(&self.learned, input)
     }
 
     fn bind(stage: &Stage, learned: Learned, inputs: &[ColumnInfo]) -> Result<Self> {
@@ -103,6 +117,7 @@ impl Step {
             wiring,
             learned,
             inputs,
+            for_training: Vec::new(),
             is_open: false,
         })
     }

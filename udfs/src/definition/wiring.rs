@@ -8,6 +8,7 @@ use itertools::Itertools;
 use crate::algebra::Algebra;
 use crate::column_info::{Clash, ColumnInfo, ColumnType, Features, Kind, Shape, dense_type, list_item};
 use crate::kernel::HandleInvalid;
+use crate::values::Folds;
 use crate::{Reason, Result, bail, ensure, error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,9 @@ pub enum Accepts {
     Terms,
     Vector,
     NumberOrVector,
+    /// Dates and times, also as text or numbers.
+    Moment,
+    Anything,
 }
 
 /// What is known of an output before the stage is fitted.
@@ -82,6 +86,8 @@ pub struct Wiring {
     pub absence: Absence,
     /// Its input is taken to be this wide, whatever its first vector is.
     pub stated_width: Option<usize>,
+    /// Those of the training rows, drawn from the inputs that stand between a transform's and the label.
+    pub folds: Option<Folds>,
 }
 
 fn required<'a, T>(value: &'a Option<T>, parameter: &str) -> Result<&'a T> {
@@ -98,6 +104,7 @@ impl Wiring {
             clash: Clash::Refuse,
             absence: Absence::Refuse,
             stated_width: None,
+            folds: None,
         }
     }
 
@@ -186,6 +193,11 @@ impl Wiring {
         &self.inputs[..self.outputs.last().map_or(0, |output| output.from.end)]
     }
 
+    /// The positions of the inputs that the folds are drawn from.
+    pub fn fold_inputs(&self) -> Range<usize> {
+        if self.folds.is_some() { self.transform_inputs().len()..self.inputs.len() - 1 } else { 0..0 }
+    }
+
     /// The outputs as far as they are known before fitting. Names and widths are right where given; kinds may not be.
     pub fn preview(&self, inputs: &[ColumnInfo]) -> Vec<ColumnInfo> {
         let shape = |output: &Output| match output.produces {
@@ -221,6 +233,8 @@ impl Accepts {
             ),
             Self::Vector => (found == Vector, "vectors"),
             Self::NumberOrVector => (found.is_number() || found == Vector, "numbers or vectors"),
+            Self::Moment => (column.is_moment() || found.is_number() || found == Text, "dates or times"),
+            Self::Anything => return Ok(()),
         };
         if fits {
             return Ok(());

@@ -6,15 +6,20 @@ use serde::{Deserialize, Serialize};
 /// Something that a user can set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum UserOption {
+    As,
+    Auto,
     Columns,
     DateOrder,
     Decimal,
     Delimiter,
+    Drop,
     Encoding,
     FirstYear,
+    HandleInvalid,
     Header,
     Input,
     InputFormat,
+    Keep,
     MaxK,
     Model,
     Names,

@@ -23,6 +23,7 @@ pub struct Segment<'a> {
     replaces_columns: bool,
     /// Those columns are only assumed.
     is_open: bool,
+    is_for_training: bool,
     /// The query that follows.
     pub query: Option<&'a Stage>,
 }
@@ -32,7 +33,14 @@ impl Model {
     pub fn segments(&self) -> Vec<Segment<'_>> {
         let (mut segments, mut known, mut start) = (Vec::new(), &self.inputs[..], 0);
         let (replaces_columns, is_open) = (self.replaces_columns, self.provenance.from_spark.is_some());
-        let segment = |known, stages, query| Segment { known, stages, replaces_columns, is_open, query };
+        let segment = |known, stages, query| Segment {
+            known,
+            stages,
+            replaces_columns,
+            is_open,
+            is_for_training: self.is_for_training,
+            query,
+        };
         for (at, fitted) in self.stages.iter().enumerate() {
             if let Work::Query(columns) = &fitted.work {
                 segments.push(segment(known, &self.stages[start..at], Some(&fitted.stage)));
@@ -46,25 +54,32 @@ impl Model {
 
 impl Step {
     /// Adds its kernels to a program, and gives its outputs and the rows that it leaves. An output is left out if its input is.
+    /// `training` is for the rows that it was fitted on, and has the columns that their folds are drawn from.
     pub fn add_to(
         &self,
         builder: &mut ProgramBuilder,
         inputs: &[Option<(ColumnInfo, Slot)>],
         mut rows: Rows,
+        training: Option<&[Slot]>,
     ) -> Result<(Vec<(ColumnInfo, Slot)>, Rows)> {
         if self.wiring.skips == Skips::Missing && self.wiring.outputs.len() > 1 {
             // A row that one column has skipped must not be refused for another.
             let slots: Vec<Slot> = inputs.iter().flatten().map(|(_, slot)| *slot).collect();
             rows = builder.drop_missing(self.stage.name(), &slots, rows);
         }
+        let folds = self.wiring.folds.zip(training).map(|(folds, drawn_from)| builder.folds(folds, drawn_from, rows));
         let mut outputs = Vec::new();
         for (at, output) in self.wiring.outputs.iter().enumerate() {
-            let Some((columns, slots)): Option<(Vec<_>, Vec<_>)> =
+            let Some((columns, mut slots)): Option<(Vec<_>, Vec<_>)> =
                 inputs[output.from.clone()].iter().cloned().collect()
             else {
                 continue;
             };
-            let (kernel, column) = self.output_for(at, &columns)?;
+            let (mut kernel, column) = self.output_for(at, &columns)?;
+            if let Some(Some(other)) = self.for_training.get(at).filter(|_| training.is_some()) {
+                kernel = other.clone();
+                slots.extend(folds);
+            }
             let slot;
             (slot, rows) = match self.wiring.skips {
                 Skips::Never => (builder.map(self.stage.name(), &kernel, &slots, rows, &column), rows),
@@ -152,8 +167,13 @@ impl Segment<'_> {
                     }
                     inputs.push(found.ok());
                 }
+                let drawn_from = step.wiring.inputs[step.wiring.fold_inputs()]
+                    .iter()
+                    .map(|(name, _)| Ok(applied.scope.find(name)?.1));
+                let training = self.is_for_training.then(|| drawn_from.collect::<Result<Vec<_>>>()).transpose()?;
                 let outputs;
-                (outputs, applied.rows) = step.add_to(builder, &inputs, applied.rows).map_err(named)?;
+                (outputs, applied.rows) =
+                    step.add_to(builder, &inputs, applied.rows, training.as_deref()).map_err(named)?;
                 for (column, slot) in outputs {
                     left_out.remove(&column.name.to_lowercase());
                     applied

@@ -18,7 +18,7 @@ pub use binding::{Applied, Segment, TransformPlan};
 pub use description::{ColumnDescription, Description, PcaSummary, StageDescription};
 pub use from_spark::FromSpark;
 pub use reliance::Reliance;
-pub use spellings::{DateOrder, Mark, Spelling, Spellings};
+pub use spellings::{Spelling, Spellings};
 pub use stored::FORMAT_VERSION;
 pub use tables::{ModelTable, names_table};
 
@@ -36,6 +36,8 @@ pub struct Model {
     /// Outputs may take the names of existing columns, which a generated pipeline cannot avoid.
     pub replaces_columns: bool,
     pub provenance: Provenance,
+    /// It is about to transform the very rows that it was fitted on. This is never stored.
+    pub is_for_training: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -107,6 +109,10 @@ impl Step {
 }
 
 impl Model {
+    pub fn for_training(&self) -> Self {
+        Self { is_for_training: true, ..self.clone() }
+    }
+
     pub fn steps(&self) -> impl DoubleEndedIterator<Item = &Arc<Step>> {
         self.stages.iter().flat_map(FittedStage::steps)
     }

@@ -59,7 +59,7 @@ fn told_by(parts: &[Part], name: &str) -> Result<Option<ColumnInfo>> {
             step.stage.wiring()?.transform_inputs().iter().enumerate().filter(|(_, input)| input.0 == name)
         {
             let data_type = match accepts {
-                Accepts::NumberOrVector => continue,
+                Accepts::NumberOrVector | Accepts::Moment | Accepts::Anything => continue,
                 Accepts::Category if are_numbers(step.fitted_labels(at)) => DataType::Null,
                 Accepts::Category | Accepts::Text => DataType::Utf8,
                 Accepts::Number => DataType::Float64,
@@ -144,7 +144,13 @@ impl Model {
                     opening.work(at).map_err(|error| error.within(format!("stage {} ({})", at + 1, stage.name())))?;
                 stages.push(FittedStage { stage: stage.clone(), work });
             }
-            Ok(Self { inputs: opening.inputs, stages, replaces_columns: false, provenance: provenance.clone() })
+            Ok(Self {
+                inputs: opening.inputs,
+                stages,
+                replaces_columns: false,
+                provenance: provenance.clone(),
+                is_for_training: false,
+            })
         };
         attempt(true).or_else(|_| attempt(false))
     }

@@ -4,24 +4,7 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-/// What stands before a number's fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Mark {
-    #[serde(alias = ".")]
-    Point,
-    #[serde(alias = ",")]
-    Comma,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum DateOrder {
-    Mdy,
-    Dmy,
-    /// For dates such as 21-03-15. A year of four digits shows its own place.
-    Ymd,
-}
+use crate::spelling::{DateOrder, Mark};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]

@@ -1,4 +1,4 @@
-//! `model.json`. These types, `spellings`, `column_info::stored` and each stage's `Learned` are the format. A change
+//! `model.json`. These types, `spellings` with its enums, `column_info::stored` and each stage's `Learned` are the format. A change
 //! needs a new version, unless it is an optional key that no stage's output depends on.
 
 use std::sync::Arc;
@@ -236,6 +236,7 @@ impl Model {
             inputs,
             replaces_columns: stored.replaces_columns,
             provenance,
+            is_for_training: false,
         })
     }
 }

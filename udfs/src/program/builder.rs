@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use datafusion::arrow::datatypes::DataType;
+
 use super::{DropMissing, Operation, Program, Rows, Slot, View};
 use crate::algebra::fold;
-use crate::column_info::ColumnInfo;
+use crate::column_info::{ColumnInfo, Shape};
 use crate::kernel::AnyKernel;
 use crate::summary::Spec;
-use crate::values::Heading;
+use crate::values::{Folds, Heading};
 
 /// The most values that one dense column of a batch may hold: 16 MiB of them.
 const BATCH_VALUES: usize = 2 << 20;
@@ -19,12 +21,14 @@ pub struct ProgramBuilder {
     /// Holding each kernel keeps its identity from being reused.
     applied: HashMap<(usize, Vec<Slot>, Rows), (AnyKernel, usize)>,
     producers: HashMap<Slot, usize>,
+    /// So that equal ones are the same kernel.
+    folds: Vec<(Folds, AnyKernel)>,
 }
 
 impl Default for ProgramBuilder {
     fn default() -> Self {
         let program = Program { parents: vec![Rows::ALL], ..Program::default() };
-        Self { program, inputs: HashMap::new(), applied: HashMap::new(), producers: HashMap::new() }
+        Self { program, inputs: HashMap::new(), applied: HashMap::new(), producers: HashMap::new(), folds: Vec::new() }
     }
 }
 
@@ -74,7 +78,7 @@ impl ProgramBuilder {
 
     /// Adds a kernel that only drops rows.
     pub fn gate(&mut self, title: &str, kernel: &AnyKernel, inputs: &[Slot], rows: Rows) -> Rows {
-        let nothing = crate::column_info::Shape::plain(datafusion::arrow::datatypes::DataType::Null).named(title);
+        let nothing = Shape::plain(DataType::Null).named(title);
         self.map_and_drop(title, kernel, inputs, rows, &nothing).1
     }
 
@@ -82,6 +86,14 @@ impl ProgramBuilder {
     pub fn drop_missing(&mut self, title: &str, inputs: &[Slot], rows: Rows) -> Rows {
         static KERNEL: LazyLock<AnyKernel> = LazyLock::new(|| AnyKernel::new(DropMissing));
         self.gate(title, &KERNEL, inputs, rows)
+    }
+
+    /// Each row's fold.
+    pub fn folds(&mut self, folds: Folds, drawn_from: &[Slot], rows: Rows) -> Slot {
+        let known = self.folds.iter().find(|(known, _)| *known == folds).map(|(_, kernel)| kernel.clone());
+        let kernel = known.unwrap_or_else(|| AnyKernel::new(folds));
+        self.folds.push((folds, kernel.clone()));
+        self.map("folds", &kernel, drawn_from, rows, &Shape::plain(DataType::UInt8).named("fold"))
     }
 
     fn operation(

@@ -1,12 +1,11 @@
-//! Kernels that only choose rows.
+//! Kernels that only choose or group rows.
 
-use datafusion::arrow::array::NullArray;
-use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::array::{NullArray, UInt8Array};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::kernel::{Batch, HandleInvalid, Kernel};
-use crate::values::{Column, Data, hash_rows};
+use crate::values::{Column, Data, Folds};
 
 /// Drops the rows that a stage will skip, before that stage is fitted.
 #[derive(Debug, Serialize, Deserialize)]
@@ -21,21 +20,10 @@ impl Kernel for DropMissing {
     }
 }
 
-/// Keeps the training rows or the test rows, by a seeded hash of each row's values.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Split {
-    pub test_fraction: f64,
-    pub seed: u64,
-    pub keeps_test: bool,
-}
-
-impl Kernel for Split {
-    const NAME: &'static str = "split";
+impl Kernel for Folds {
+    const NAME: &'static str = "folds";
 
     fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
-        let (hashes, bound) =
-            (hash_rows(inputs, batch.rows, self.seed)?, (self.test_fraction * u64::MAX as f64) as u64);
-        batch.narrow(&BooleanBuffer::collect_bool(batch.rows, |row| (hashes[row] < bound) == self.keeps_test));
-        Ok(Data::array(NullArray::new(batch.rows)))
+        Ok(Data::array(UInt8Array::from(self.assign(inputs, batch.rows, batch.position)?)))
     }
 }

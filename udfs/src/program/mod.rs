@@ -6,6 +6,7 @@ mod aggregate;
 mod builder;
 mod gates;
 mod runner;
+mod split;
 mod state;
 
 use std::sync::Arc;
@@ -16,18 +17,22 @@ use serde::{Deserialize, Serialize};
 pub use aggregate::Summarize;
 pub use builder::ProgramBuilder;
 use gates::DropMissing;
-pub use gates::Split;
 pub use runner::{Produced, Runner};
+pub use split::{Split, TestRows};
 pub use state::{Dropped, ScanState};
 
 use crate::algebra::ScaledProjection;
 use crate::kernel::{AnyKernel, Decoder};
 use crate::summary::Spec;
-use crate::values::Heading;
+use crate::values::{Folds, Heading};
 
 /// The kernels that belong to no stage.
-pub(crate) const KERNELS: [Decoder; 3] =
-    [AnyKernel::decoder::<DropMissing>(), AnyKernel::decoder::<Split>(), AnyKernel::decoder::<ScaledProjection>()];
+pub(crate) const KERNELS: [Decoder; 4] = [
+    AnyKernel::decoder::<DropMissing>(),
+    AnyKernel::decoder::<Split>(),
+    AnyKernel::decoder::<Folds>(),
+    AnyKernel::decoder::<ScaledProjection>(),
+];
 
 /// A column of a program: an input, or a kernel's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -103,6 +108,18 @@ impl Program {
     pub fn pieces(&self, batch: &RecordBatch) -> Vec<RecordBatch> {
         let starts = (0..batch.num_rows()).step_by(self.batch_rows);
         starts.map(|start| batch.slice(start, self.batch_rows.min(batch.num_rows() - start))).collect()
+    }
+
+    /// An output's slots, and all that they are made from.
+    fn lineage(&self, output: usize) -> Vec<Slot> {
+        let mut is_used = vec![false; self.slots.len()];
+        self.outputs[output].slots.iter().for_each(|slot| is_used[slot.0] = true);
+        for operation in self.operations.iter().rev() {
+            if is_used[operation.output.0] {
+                operation.inputs.iter().for_each(|slot| is_used[slot.0] = true);
+            }
+        }
+        (0..is_used.len()).filter(|slot| is_used[*slot]).map(Slot).collect()
     }
 
     /// From `rows` up to, but not including, all rows.

@@ -59,7 +59,9 @@ impl Runner {
             }
             start += length;
             self.state.count(Rows::ALL, length, &[]);
-            for (operation, batch) in program.operations.iter().zip(&self.batches) {
+            for (operation, batch) in program.operations.iter().zip(&mut self.batches) {
+                batch.position += batch.rows as u64;
+                self.state.tolerate(operation.output, &batch.tolerated);
                 operation.leaves.inspect(|left| self.state.count(*left, frame.counts[left.0], &batch.skipped));
             }
             for ((_, View { slots, rows }), summary) in program.taps.iter().zip(self.state.summaries_mut()) {

@@ -6,24 +6,37 @@ use std::sync::Arc;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::{Program, Rows};
-use crate::kernel::Cause;
+use super::{Program, Rows, Slot};
+use crate::kernel::{Cause, Finding};
 use crate::summary::Summary;
-use crate::words::{counted, listing};
+use crate::words::{counted, listing, quoted};
 use crate::{Result, error};
 
-/// Rows dropped for one column and cause.
+/// The rows that one column has cost for one cause, or in which it has lost its value.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dropped {
     pub column: String,
     pub cause: Cause,
     pub rows: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub examples: Vec<String>,
 }
 
 impl Dropped {
+    /// The largest first.
+    fn all_of(findings: Findings) -> Vec<Self> {
+        let each = findings.into_iter().map(|((column, cause), Finding { rows, examples })| Self {
+            column,
+            cause,
+            rows,
+            examples: examples.into_iter().collect(),
+        });
+        each.sorted_by_key(|dropped| std::cmp::Reverse(dropped.rows)).collect()
+    }
+
     /// "3 rows with a missing value in 'delay', 1 row with ...".
     pub fn describe_all(dropped: &[Self]) -> String {
-        listing(&dropped.iter().map(Self::to_string).collect_vec(), 5)
+        listing(&dropped.iter().map(Self::to_string).collect_vec(), 12)
     }
 }
 
@@ -33,38 +46,50 @@ impl std::fmt::Display for Dropped {
             Cause::Missing => "a missing value",
             Cause::Unseen => "an unseen category",
             Cause::Size => "a vector of another size",
+            Cause::Unreadable => "an unreadable value",
         };
-        write!(formatter, "{} with {cause} in '{}'", counted(self.rows, "row"), self.column)
+        write!(formatter, "{} with {cause} in '{}'", counted(self.rows, "row"), self.column)?;
+        let examples = self.examples.iter().map(|value| quoted(value)).join(", ");
+        if examples.is_empty() { Ok(()) } else { write!(formatter, " (such as {examples})") }
     }
+}
+
+type Findings = BTreeMap<(String, Cause), Finding>;
+
+fn add_all<'a>(findings: &mut Findings, more: impl IntoIterator<Item = (&'a (String, Cause), &'a Finding)>) {
+    more.into_iter().for_each(|(key, finding)| findings.entry(key.clone()).or_default().merge(finding));
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Tally {
     rows: u64,
-    dropped: BTreeMap<(String, Cause), u64>,
+    dropped: Findings,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ScanState {
     /// For each set of rows.
     tallies: BTreeMap<usize, Tally>,
+    /// By the slot that was made in spite of them.
+    tolerated: BTreeMap<usize, Findings>,
     /// By the position of their tap.
     summaries: BTreeMap<usize, Summary>,
 }
 
 impl ScanState {
     pub fn start(program: &Program) -> Self {
-        Self {
-            tallies: BTreeMap::new(),
-            summaries: program.taps.iter().map(|(spec, _)| spec.start()).enumerate().collect(),
-        }
+        Self { summaries: program.taps.iter().map(|(spec, _)| spec.start()).enumerate().collect(), ..Self::default() }
     }
 
-    pub(super) fn count(&mut self, rows: Rows, kept: usize, skipped: &[(String, Cause, u64)]) {
+    pub(super) fn count(&mut self, rows: Rows, kept: usize, skipped: &[((String, Cause), Finding)]) {
         let tally = self.tallies.entry(rows.0).or_default();
         tally.rows += kept as u64;
-        for (column, cause, count) in skipped {
-            *tally.dropped.entry((column.clone(), *cause)).or_default() += count;
+        add_all(&mut tally.dropped, skipped.iter().map(|(key, finding)| (key, finding)));
+    }
+
+    pub(super) fn tolerate(&mut self, made: Slot, found: &[((String, Cause), Finding)]) {
+        if !found.is_empty() {
+            add_all(self.tolerated.entry(made.0).or_default(), found.iter().map(|(key, finding)| (key, finding)));
         }
     }
 
@@ -78,15 +103,20 @@ impl ScanState {
 
     /// What was dropped on the way to `rows`, the largest loss first.
     pub fn dropped(&self, program: &Program, rows: Rows) -> Vec<Dropped> {
-        let mut totals = BTreeMap::<&(String, Cause), u64>::new();
-        for (key, count) in
-            program.ancestry(rows).filter_map(|rows| self.tallies.get(&rows.0)).flat_map(|tally| &tally.dropped)
-        {
-            *totals.entry(key).or_default() += count;
-        }
-        let dropped =
-            totals.into_iter().map(|((column, cause), rows)| Dropped { column: column.clone(), cause: *cause, rows });
-        dropped.sorted_by_key(|dropped| std::cmp::Reverse(dropped.rows)).collect()
+        let mut totals = Findings::new();
+        add_all(
+            &mut totals,
+            program.ancestry(rows).filter_map(|rows| self.tallies.get(&rows.0)).flat_map(|tally| &tally.dropped),
+        );
+        Dropped::all_of(totals)
+    }
+
+    /// The unseen and unreadable values that went into one of the program's outputs.
+    pub fn tolerated(&self, program: &Program, output: usize) -> Vec<Dropped> {
+        let found = program.lineage(output).into_iter().filter_map(|slot| self.tolerated.get(&slot.0)).flatten();
+        // Two stages that read one column meet the same values.
+        let fewest_first = found.sorted_by_key(|(_, finding)| finding.rows);
+        Dropped::all_of(fewest_first.map(|(key, finding)| (key.clone(), finding.clone())).collect())
     }
 
     /// Moves the summaries out, in the order of their taps.
@@ -97,10 +127,11 @@ impl ScanState {
 
     pub fn merge(&mut self, other: Self) -> Result<()> {
         for (rows, tally) in other.tallies {
-            let skipped =
-                tally.dropped.into_iter().map(|((column, cause), count)| (column, cause, count)).collect_vec();
-            self.count(Rows(rows), tally.rows as usize, &skipped);
+            let own = self.tallies.entry(rows).or_default();
+            own.rows += tally.rows;
+            add_all(&mut own.dropped, &tally.dropped);
         }
+        other.tolerated.iter().for_each(|(slot, found)| add_all(self.tolerated.entry(*slot).or_default(), found));
         for (tap, summary) in other.summaries {
             match self.summaries.get_mut(&tap) {
                 Some(mine) => mine.merge(summary)?,

@@ -284,6 +284,7 @@ impl Gather {
                     inputs,
                     stages: vec![FittedStage { stage: stage.clone(), work }],
                     replaces_columns: false,
+                    is_for_training: false,
                     provenance,
                 };
                 Arc::new(StringViewArray::from(vec![model.to_value()?]))

@@ -47,7 +47,7 @@ fn to_node(value: &ScalarValue) -> Result<Node> {
 fn example_type(accepts: Accepts) -> DataType {
     match accepts {
         Accepts::Number | Accepts::NumberOrVector => DataType::Float64,
-        Accepts::Category | Accepts::Text => DataType::Utf8,
+        Accepts::Moment | Accepts::Anything | Accepts::Category | Accepts::Text => DataType::Utf8,
         Accepts::Tokens | Accepts::Terms => tokens_type(),
         Accepts::Vector => dense_type(None),
     }

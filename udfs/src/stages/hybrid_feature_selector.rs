@@ -1,6 +1,7 @@
 use std::collections::BTreeSet;
 
 use super::prelude::*;
+use super::univariate_feature_selector::ValueType;
 use crate::stats::{Mode, Selected, TestScores};
 use crate::words::counted;
 
@@ -12,8 +13,10 @@ parameters! {
         input_col: String = "features".to_owned(),
         /// The column to add.
         output_col: String = "selectedFeatures".to_owned(),
-        /// A categorical label.
+        /// The label.
         label_col: String = "label".to_owned(),
+        /// Categorical if not given. With a continuous one, numerical features get a regression's F test, and categorical ones an ANOVA of the label.
+        label_type: Option<ValueType>,
         /// The numerical features; if not given, all that are not categorical.
         numerical_indices: Option<Vec<usize>>,
         /// The categorical features; if not given, all but `numericalIndices`, or else those known to be indexed, bucketed or one-hot.
@@ -79,6 +82,10 @@ impl Definition for HybridFeatureSelector {
     type Learned = Selected;
     type Kernel = Affine;
 
+    fn format_version(&self) -> u64 {
+        if self.label_type.is_some() { 2 } else { 1 }
+    }
+
     fn wiring(&self) -> Result<Wiring> {
         self.thresholds()?;
         Ok(Wiring::selecting(&self.input_col, Some(&self.label_col), &self.output_col))
@@ -87,17 +94,29 @@ impl Definition for HybridFeatureSelector {
     fn needs(&self, inputs: &[ColumnInfo]) -> Result<Vec<Need>> {
         let features =
             inputs[0].width().map(|_| self.groups(&inputs[0])).transpose()?.map(|(_, categorical)| categorical);
-        Ok(vec![Need::labelled(Spec::ClassMoments), Need::labelled(Spec::Contingency { features })])
+        let specs = match self.label_type {
+            Some(ValueType::Continuous) => [Spec::LabelMoments, Spec::LabelGroups { features }],
+            _ => [Spec::ClassMoments, Spec::Contingency { features }],
+        };
+        Ok(specs.map(Need::labelled).into())
     }
 
     fn learn(&self, inputs: &[ColumnInfo], summaries: &[Arc<Summary>]) -> Result<Selected> {
         let ((numerical, categorical), (numerical_rule, categorical_threshold)) =
             (self.groups(&inputs[0])?, self.thresholds()?);
-        let anova = TestScores::anova(summaries[0].get()?, Some(numerical.clone()), &inputs[0])?;
-        let chi_square = TestScores::chi_square(summaries[1].get()?, Some(categorical), &inputs[0])?;
-        let mut kept = numerical_rule.map_or(numerical, |(mode, threshold)| mode.choose(threshold, &anova));
-        kept.extend(self.categorical_selector_type.choose(categorical_threshold, &chi_square));
-        Ok(Selected { kept, scores: vec![anova, chi_square] })
+        let (of_numbers, of_categories) = match self.label_type {
+            Some(ValueType::Continuous) => (
+                TestScores::f_regression(summaries[0].get()?, &inputs[0])?.only(numerical.clone()),
+                TestScores::anova_of_label(summaries[1].get()?, categorical),
+            ),
+            _ => (
+                TestScores::anova(summaries[0].get()?, Some(numerical.clone()), &inputs[0])?,
+                TestScores::chi_square(summaries[1].get()?, Some(categorical), &inputs[0])?,
+            ),
+        };
+        let mut kept = numerical_rule.map_or(numerical, |(mode, threshold)| mode.choose(threshold, &of_numbers));
+        kept.extend(self.categorical_selector_type.choose(categorical_threshold, &of_categories));
+        Ok(Selected { kept, scores: vec![of_numbers, of_categories] })
     }
 
     fn values(&self, selected: &Selected, inputs: &[ColumnInfo]) -> FittedValues {

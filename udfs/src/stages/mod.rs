@@ -11,6 +11,7 @@ macro_rules! stages {
         /// The builders, and the types of their parameters.
         pub mod builders {
             $(pub use super::$module::$name;)*
+            pub use super::date_parts::DatePart;
             pub use super::imputer::Strategy;
             pub use super::string_indexer::OrderType;
             pub use super::target_encoder::TargetType;
@@ -19,6 +20,7 @@ macro_rules! stages {
             pub use crate::definition::Parameter;
             pub use crate::kernel::HandleInvalid;
             pub use crate::spark::sql::Dialect;
+            pub use crate::spelling::{DateOrder, Mark};
             pub use crate::stats::Mode;
         }
 
@@ -31,7 +33,14 @@ stages! {
     index_to_string::IndexToString,
     one_hot_encoder::OneHotEncoder,
     target_encoder::TargetEncoder,
+    cross_fit_target_encoder::CrossFitTargetEncoder,
+    frequency_encoder::FrequencyEncoder,
+    rare_category_grouper::RareCategoryGrouper,
+    category_hasher::CategoryHasher,
     feature_hasher::FeatureHasher,
+    label::Label,
+    number_parser::NumberParser,
+    date_parts::DateParts,
     vector_indexer::VectorIndexer,
     vector_assembler::VectorAssembler,
     vector_slicer::VectorSlicer,
@@ -51,7 +60,9 @@ stages! {
     quantile_discretizer::QuantileDiscretizer,
     binarizer::Binarizer,
     imputer::Imputer,
+    missing_indicator::MissingIndicator,
     pca::PCA,
+    truncated_svd::TruncatedSVD,
     chi_sq_selector::ChiSqSelector,
     univariate_feature_selector::UnivariateFeatureSelector,
     variance_threshold_selector::VarianceThresholdSelector,
@@ -61,17 +72,17 @@ stages! {
     stop_words_remover::StopWordsRemover,
     n_gram::NGram,
     hashing_tf::HashingTF,
+    text_hasher::TextHasher,
     count_vectorizer::CountVectorizer,
     idf::IDF,
     min_hash_lsh::MinHashLSH,
     bucketed_random_projection_lsh::BucketedRandomProjectionLSH,
 }
 
-mod label;
+mod category_table;
 mod word2vec;
 
 pub use builders::*;
-pub use label::Label;
 pub use word2vec::Word2Vec;
 
 /// The stages that pipelines and SQL can name.
@@ -87,9 +98,9 @@ pub fn find_type(name: &str) -> Result<StageType> {
     })
 }
 
-/// Those that users can name, and the ones that only generated pipelines and Spark's models have.
+/// Those that users can name, and the one that only Spark's models have.
 pub fn every_type() -> impl Iterator<Item = StageType> {
-    user_types().chain([StageType::of::<Label>(), StageType::of::<Word2Vec>()])
+    user_types().chain([StageType::of::<Word2Vec>()])
 }
 
 /// What nearly every stage's file needs.
@@ -126,6 +137,11 @@ mod prelude {
     /// The stored value for one of several columns.
     pub fn for_output<T>(values: &[T], output: usize) -> Result<&T> {
         values.get(output).ok_or_else(|| error!("it has fitted values for fewer columns than it names"))
+    }
+
+    /// For a stage that is not in Spark, and that none of Spark's can stand in for.
+    pub fn not_in_spark() -> Result<()> {
+        bail!("Spark has no stage that gives the same answer. Write the features with Fletch, and hand Spark those.")
     }
 
     pub fn check_relative_error(error: f64) -> Result<()> {

@@ -14,6 +14,7 @@ use crate::words::{java_float, quoted};
 
 /// The label of the index that `handleInvalid: keep` adds.
 pub const UNKNOWN: &str = "__unknown";
+const ADVICE: &str = "Set handleInvalid to skip or keep.";
 
 /// The order in which categories are numbered. Equally frequent ones go in alphabetical order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -153,14 +154,20 @@ pub(crate) fn printed_number(text: &str) -> Option<Decimal> {
 }
 
 impl Index {
+    pub(super) fn new(labels: &[String], handle_invalid: HandleInvalid) -> Result<Self> {
+        let index = Self { labels: labels.iter().collect(), handle_invalid, numbers: OnceLock::new() };
+        ensure!(index.labels.len() == labels.len(), "a label is listed twice");
+        Ok(index)
+    }
+
     pub(super) fn bind(labels: &[String], handle_invalid: HandleInvalid) -> Result<(Self, Shape)> {
-        let kernel = Self { labels: labels.iter().collect(), handle_invalid, numbers: OnceLock::new() };
-        ensure!(kernel.labels.len() == labels.len(), "a label is listed twice");
+        let kernel = Self::new(labels, handle_invalid)?;
         let unknown = (handle_invalid == HandleInvalid::Keep).then(|| UNKNOWN.to_owned());
         Ok((kernel, Shape::number(Kind::Categorical(labels.iter().cloned().chain(unknown).collect()))))
     }
 
-    fn unseen(&self) -> f64 {
+    /// The index of an unseen category, and of a missing one.
+    pub(super) fn unseen(&self) -> f64 {
         self.labels.len() as f64
     }
 
@@ -189,19 +196,14 @@ impl Index {
         }
         (0..keys.len()).map(|row| if texts.is_null(row) { self.unseen() } else { memo.1[keys[row] as usize] }).collect()
     }
-}
 
-impl Kernel for Index {
-    const NAME: &'static str = "index";
-
-    fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
-        const ADVICE: &str = "Set handleInvalid to skip or keep.";
-        let (column, texts) = (&inputs[0], inputs[0].texts()?);
+    /// Deals with unseen categories, and leaves missing ones to its caller.
+    pub(super) fn of_present(&self, column: &Column, batch: &mut Batch) -> Result<Float64Array> {
+        let texts = column.texts()?;
         let indices = Float64Array::from(self.indices(&texts, column.column_type().is_number(), batch));
-        batch.handle_missing(self.handle_invalid, column, ADVICE)?;
         let (values, unseen) = (indices.values(), self.unseen());
-        if self.handle_invalid != HandleInvalid::Keep && values.contains(&unseen) {
-            let is_seen = BooleanBuffer::collect_bool(indices.len(), |row| values[row] != unseen);
+        if values.contains(&unseen) {
+            let is_seen = BooleanBuffer::collect_bool(indices.len(), |row| values[row] != unseen || texts.is_null(row));
             batch.handle(self.handle_invalid, &is_seen, (column, Cause::Unseen), |row| {
                 let category = quoted(texts.get(row).unwrap_or_default());
                 error!(
@@ -210,6 +212,15 @@ impl Kernel for Index {
                 )
             })?;
         }
-        Ok(Data::array(indices))
+        Ok(indices)
+    }
+}
+
+impl Kernel for Index {
+    const NAME: &'static str = "index";
+
+    fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
+        batch.handle_missing(self.handle_invalid, &inputs[0], ADVICE)?;
+        self.of_present(&inputs[0], batch).map(Data::array)
     }
 }

@@ -12,6 +12,8 @@ parameters! {
         output_col: String = "features".to_owned(),
         /// For a null or NaN; `keep` writes NaN.
         handle_invalid: HandleInvalid,
+        /// Not in Spark: give dense vectors whatever the inputs are.
+        dense: Option<bool>,
     }
 }
 
@@ -23,6 +25,10 @@ impl Definition for VectorAssembler {
         "- VectorAssembler: {inputCols: [distance, delay, features], outputCol: out, handleInvalid: skip}";
     type Learned = ();
     type Kernel = Assemble;
+
+    fn format_version(&self) -> u64 {
+        if self.dense.is_some() { 2 } else { 1 }
+    }
 
     fn wiring(&self) -> Result<Wiring> {
         Ok(Wiring::joining(&self.input_cols, &self.output_col, Produces::Joined)?
@@ -37,14 +43,16 @@ impl Definition for VectorAssembler {
             "the vector would have {} features, more than a vector can hold",
             features.len()
         );
-        let sparse = inputs.iter().any(|input| input.shape.sparse);
-        Ok((Assemble { handle_invalid: self.handle_invalid }, Shape::vector(features, sparse)))
+        let is_dense = self.dense == Some(true);
+        let sparse = !is_dense && inputs.iter().any(|input| input.shape.sparse);
+        Ok((Assemble { handle_invalid: self.handle_invalid, is_dense }, Shape::vector(features, sparse)))
     }
 
     fn write_spark(&self, (): &(), export: &mut Export) -> Result<()> {
         if self.handle_invalid != HandleInvalid::Error {
             export.state_widths();
         }
+        export.remove(&["dense"]);
         export.add(None)
     }
 }
@@ -52,6 +60,7 @@ impl Definition for VectorAssembler {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Assemble {
     handle_invalid: HandleInvalid,
+    is_dense: bool,
 }
 
 impl Assemble {
@@ -85,8 +94,10 @@ impl Kernel for Assemble {
                 "Fill it with an Imputer, or set handleInvalid to skip or keep.",
             )?;
         }
-        let parts: Vec<Vectors> = inputs.iter().map(Column::vectors).try_collect()?;
-        if parts.iter().any(Vectors::is_sparse) {
+        let mut parts: Vec<Vectors> = inputs.iter().map(Column::vectors).try_collect()?;
+        if self.is_dense {
+            parts.iter_mut().for_each(|part| *part = part.densified());
+        } else if parts.iter().any(Vectors::is_sparse) {
             return Ok(Data::Vectors(self.sparse(&parts, batch.rows)));
         }
         let lanes = parts.iter().flat_map(|part| match part.nulls {

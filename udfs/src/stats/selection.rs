@@ -137,7 +137,9 @@ impl Selected {
             }
         });
         let scores = scores.sorted_by_key(|score| score.index).collect_vec();
-        let categorical_count = scores.iter().filter(|score| score.selected && score.test == Test::ChiSquare).count();
+        let has_continuous_label = self.scores.iter().any(|scores| scores.test == Test::FRegression);
+        let of_categories = if has_continuous_label { Test::Anova } else { Test::ChiSquare };
+        let categorical_count = scores.iter().filter(|score| score.selected && score.test == of_categories).count();
         Selection {
             original_count: features.len(),
             selected_count: kept.len(),
@@ -160,9 +162,9 @@ pub struct Selection {
     pub original_count: usize,
     /// The width of the output.
     pub selected_count: usize,
-    /// Kept features that were not tested by chi-square.
+    /// Kept features that were tested as numbers.
     pub numerical_count: usize,
-    /// Kept features that were tested by chi-square.
+    /// Kept features that were tested as categories.
     pub categorical_count: usize,
     /// The share of features dropped, from 0 to 100.
     pub reduction_percent: f64,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{ln_chi_square_tail, ln_f_tail};
 use crate::column_info::ColumnInfo;
 use crate::number::reals;
-use crate::summary::{ClassMoments, Contingency, LabelMoments, MAX_DISTINCT_VALUES, Moments, Running};
+use crate::summary::{ClassMoments, Contingency, LabelGroups, LabelMoments, MAX_DISTINCT_VALUES, Moments, Running};
 use crate::{Result, ensure};
 
 /// A squared correlation this close to 1 falls short of it only by rounding.
@@ -18,7 +18,7 @@ const PERFECT_FIT: f64 = 1e-14;
 pub enum Test {
     /// Pearson's test of independence from a categorical label.
     ChiSquare,
-    /// The one-way ANOVA F test against a categorical label.
+    /// The one-way ANOVA F test of a numerical feature by a categorical label, or the other way round.
     Anova,
     /// The F test of a linear regression on a continuous label.
     FRegression,
@@ -103,6 +103,27 @@ impl TestScores {
             (statistic, pooled.count - 1, ln_f_tail(statistic, between, within))
         });
         Ok(Self::gather(Test::Anova, features, results))
+    }
+
+    /// Of a continuous label among each feature's values. `features` must be those that the summary grouped by.
+    pub fn anova_of_label(summary: &LabelGroups, features: Vec<u32>) -> Self {
+        let (rows, total) = (summary.label.count, summary.label.m2);
+        let results = summary.explained().into_iter().map(|(values, explained)| {
+            let (between, within) = (values as f64 - 1.0, (rows - values) as f64);
+            let residual = if explained > total * (1.0 - PERFECT_FIT) { 0.0 } else { total - explained };
+            let statistic = f_statistic(explained, between, residual, within);
+            (statistic, rows - 1, ln_f_tail(statistic, between, within))
+        });
+        Self::gather(Test::Anova, Some(features), results)
+    }
+
+    /// The results of these features alone, from those of all.
+    pub fn only(&self, features: Vec<u32>) -> Self {
+        let results = features
+            .iter()
+            .map(|at| *at as usize)
+            .map(|at| (self.statistic[at], self.degrees_of_freedom[at], self.ln_p[at]));
+        Self::gather(self.test, Some(features.clone()), results)
     }
 
     pub fn f_regression(summary: &LabelMoments, column: &ColumnInfo) -> Result<Self> {

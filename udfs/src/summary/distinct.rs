@@ -1,4 +1,4 @@
-//! The number of distinct values, from the smallest hashes (Bar-Yossef et al., 2002).
+//! The number of one column's distinct values, or of several columns' distinct rows, from the smallest hashes (Bar-Yossef et al., 2002).
 
 use serde::{Deserialize, Serialize};
 
@@ -42,6 +42,10 @@ impl Distinct {
 
 impl Summarize for Distinct {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
+        if columns.len() > 1 {
+            self.add(hash_rows(columns, columns[0].rows(), 0)?);
+            return Ok(());
+        }
         let present = match columns[0].missing()? {
             Some(missing) => columns[0].filter(missing.inner())?,
             None => columns[0].clone(),

@@ -2,44 +2,56 @@
 //!
 //! Updating with some rows and merging with the summary of the rest gives the summary of all.
 
+mod calendar;
 mod classes;
 mod contingency;
 mod counts;
 mod distinct;
+mod fold_totals;
 mod frequency;
 mod gram;
+mod label_groups;
 mod label_moments;
 mod levels;
 mod moments;
 mod numbers;
+mod power;
 mod quantiles;
 mod running;
 mod sample;
 mod scores;
 mod sketch;
+mod survey;
 mod target_totals;
+mod trial;
 mod vocabulary;
 
 use serde::{Deserialize, Serialize};
 
+pub use calendar::Calendar;
 pub use classes::{ClassMoments, Label};
 pub use contingency::{Contingency, MAX_DISTINCT_VALUES};
 pub use counts::{Counts, MAX_CATEGORIES};
 pub use distinct::Distinct;
+pub use fold_totals::{FoldTotals, Folding, Totals};
 pub use frequency::DocumentFrequency;
+pub use label_groups::LabelGroups;
 pub use label_moments::{LabelMoments, Pair};
 pub use levels::Levels;
 pub use moments::{MAX_COVARIANCE_WIDTH, Moments};
 pub use numbers::{Missing, Numbers};
+pub use power::{Power, Round, Singular};
 pub use quantiles::{Quantiles, ScalarQuantiles};
 pub use running::{Range, Running};
 pub use sample::Sample;
 pub use scores::Scores;
+pub use survey::{Drawn, Survey};
 pub use target_totals::{TargetTotals, Total};
+pub use trial::{Goal, Measures, Trial, jackknife_error};
 pub use vocabulary::{Cut, Vocabulary};
 
 use crate::number::Number;
-use crate::values::{Column, Vectors};
+use crate::values::{Clock, Column, Vectors};
 use crate::words::thousands;
 use crate::{Result, bail, ensure, error};
 
@@ -79,13 +91,20 @@ pub enum Spec {
     Sample {
         rows: usize,
     },
-    Scores {
-        threshold: f64,
-        positive: f64,
-    },
+    Trial(Goal),
     TargetTotals {
         is_binary: bool,
     },
+    /// With `for_ids_only`, it stops once the column has shown that it is no id.
+    Survey {
+        for_ids_only: bool,
+    },
+    Calendar(Clock),
+    FoldTotals(Folding),
+    LabelGroups {
+        features: Option<Vec<u32>>,
+    },
+    Power(Round),
 }
 
 /// What is needed of the moments.
@@ -113,9 +132,20 @@ impl Spec {
             Self::DocumentFrequency => DocumentFrequency::default().into(),
             Self::Vocabulary(cut) => Vocabulary::new(cut).into(),
             Self::Sample { rows } => Sample::new(rows).into(),
-            Self::Scores { threshold, positive } => Scores::new(threshold, positive).into(),
+            Self::Trial(goal) => Trial::new(goal).into(),
+            Self::Survey { for_ids_only } => Survey::new(for_ids_only).into(),
+            Self::Calendar(clock) => Calendar::new(clock).into(),
+            Self::FoldTotals(folding) => FoldTotals::new(folding).into(),
+            Self::LabelGroups { features } => LabelGroups::new(features).into(),
+            Self::Power(round) => Power::new(round).into(),
             Self::TargetTotals { is_binary } => TargetTotals::new(is_binary).into(),
         }
+    }
+
+    /// For a summary that takes several scans, what the next must gather. `found` is None where scans are only explained.
+    pub fn next(&self, found: Option<&Summary>) -> Result<Option<Self>> {
+        let Self::Power(round) = self else { return Ok(None) };
+        Ok(round.next(found.map(Summary::get).transpose()?)?.map(Self::Power))
     }
 
     /// Whether this summary of some columns also answers `other`.
@@ -145,7 +175,12 @@ impl Spec {
             Self::DocumentFrequency => "document frequencies",
             Self::Vocabulary(_) => "vocabulary",
             Self::Sample { .. } => "sample",
-            Self::Scores { .. } => "scores",
+            Self::Trial(_) => "scores",
+            Self::Survey { .. } => "a sample of the values",
+            Self::Calendar(_) => "days and hours",
+            Self::FoldTotals(_) => "label means by category and fold",
+            Self::LabelGroups { .. } => "label means by value",
+            Self::Power(_) => "one step towards the singular vectors",
             Self::TargetTotals { .. } => "label means by category",
         }
     }
@@ -230,8 +265,13 @@ summaries!(
     DocumentFrequency,
     Vocabulary,
     Sample,
-    Scores,
-    TargetTotals
+    Trial,
+    TargetTotals,
+    Survey,
+    Calendar,
+    FoldTotals,
+    LabelGroups,
+    Power
 );
 
 impl Summary {

@@ -28,7 +28,7 @@ impl Sample {
         Self { most, rows: BTreeMap::new() }
     }
 
-    /// The vectors and their labels. Repeated rows appear in proportion.
+    /// The vectors and their labels, which are 0 if none were given. Repeated rows appear in proportion.
     pub fn draw(&self) -> (Vectors, Vec<f64>) {
         let total: u64 = self.rows.values().map(|row| row.copies).sum();
         let quota = |rows: u64| u128::from(rows) * u128::from(total.min(self.most as u64)) / u128::from(total);
@@ -62,13 +62,16 @@ impl Sample {
 
 impl Summarize for Sample {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
-        let (vectors, labels) = (columns[0].vectors()?, columns[1].numbers()?);
+        let (vectors, labels) = (columns[0].vectors()?, columns.get(1).map(Column::numbers).transpose()?);
         let (hashes, bound) = (hash_rows(columns, vectors.rows, 0)?, self.bound());
         let is_drawn = BooleanBuffer::collect_bool(vectors.rows, |row| hashes[row] <= bound && !vectors.is_null(row));
         let drawn = vectors.filter(&is_drawn).row_major();
         for (position, row) in is_drawn.set_indices().enumerate() {
             self.add(hashes[row], 1, || {
-                (labels.value(row), drawn[position * vectors.width..][..vectors.width].to_vec())
+                (
+                    labels.as_ref().map_or(0.0, |labels| labels.value(row)),
+                    drawn[position * vectors.width..][..vectors.width].to_vec(),
+                )
             });
         }
         Ok(())

@@ -6,15 +6,10 @@ use foldhash::fast::FixedState;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::{Summarize, labelled_vectors};
-use crate::Result;
-use crate::values::Column;
-
-/// Scores that agree in sign, exponent and 12 more bits share a bin and count as tied.
-const DROPPED_BITS: u32 = 40;
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scores {
+    /// Scores that agree in sign, exponent and this many more bits share a bin and count as tied.
+    bits: u32,
     threshold: f64,
     positive: f64,
     /// Negatives and positives in each bin.
@@ -25,7 +20,12 @@ pub struct Scores {
 
 impl Scores {
     pub fn new(threshold: f64, positive: f64) -> Self {
-        Self { threshold, positive, bins: HashMap::default(), confusion: [[0; 2]; 2] }
+        Self { bits: 12, threshold, positive, bins: HashMap::default(), confusion: [[0; 2]; 2] }
+    }
+
+    /// Of a small part of the size.
+    pub(super) fn coarse(self) -> Self {
+        Self { bits: 6, ..self }
     }
 
     /// The area under the ROC curve; None unless both classes occur.
@@ -51,29 +51,20 @@ impl Scores {
 
     pub fn add(&mut self, score: f64, label: f64) {
         let actual = usize::from(label == self.positive);
-        let magnitude = (score.abs().to_bits() >> DROPPED_BITS) as i64;
+        let magnitude = (score.abs().to_bits() >> (52 - self.bits)) as i64;
         self.bins.entry(if score < 0.0 { -magnitude } else { magnitude }).or_default()[actual] += 1;
         self.confusion[actual][usize::from(score > self.threshold)] += 1;
     }
-}
 
-impl Summarize for Scores {
-    fn update(&mut self, columns: &[Column]) -> Result<()> {
-        let (scores, labels) = labelled_vectors(columns)?;
-        scores.row_major().iter().zip(labels.numbers()?.values()).for_each(|(score, label)| self.add(*score, *label));
-        Ok(())
-    }
-
-    fn merge(&mut self, other: Self) -> Result<()> {
+    pub(super) fn merge(&mut self, other: &Self) {
         let add =
             |mine: &mut [u64], theirs: &[u64]| mine.iter_mut().zip(theirs).for_each(|(mine, theirs)| *mine += theirs);
         self.bins.reserve(other.bins.len());
         other.bins.iter().for_each(|(bin, counts)| add(self.bins.entry(*bin).or_default(), counts));
         add(self.confusion.as_flattened_mut(), other.confusion.as_flattened());
-        Ok(())
     }
 
-    fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         25 * self.bins.capacity()
     }
 }

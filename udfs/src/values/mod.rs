@@ -1,6 +1,8 @@
 //! A batch's values as kernels and summaries see them, whatever Arrow encoding they came in.
 
 mod arrow_vectors;
+mod clock;
+mod folds;
 mod interner;
 mod lane;
 mod row_hash;
@@ -18,6 +20,8 @@ use datafusion::arrow::compute::{cast, filter};
 use datafusion::arrow::datatypes::{DataType, Field, Float32Type, Float64Type};
 use serde::{Deserialize, Serialize};
 
+pub use clock::Clock;
+pub use folds::Folds;
 pub use interner::Interner;
 pub use lane::Lane;
 pub use row_hash::{hash_rows, scramble};

@@ -8,6 +8,7 @@ mod models;
 use fletch_scheduler::messages::{Applied, Explanation, InputDescription, Outcome};
 use fletch_udfs::program::Dropped;
 use fletch_udfs::words::{counted, listing};
+use indexmap::IndexMap;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -55,35 +56,35 @@ pub fn remarks(outcome: &Outcome) -> Vec<(&'static str, String)> {
         Outcome::Extracted(result) => tagged(&result.notes, &result.warnings),
         Outcome::Explored(exploration) => tagged(&exploration.notes, &[]),
         Outcome::Ran(ran) => {
-            let all = ran
-                .experiments
-                .iter()
-                .flat_map(|(name, result)| {
-                    tagged(&result.notes, &result.warnings).into_iter().map(move |remark| (remark, name))
-                })
-                .collect_vec();
-            let named = |(kind, text): &(&'static str, String)| match all
-                .iter()
-                .filter(|(remark, _)| remark.1 == *text)
-                .map(|(_, name)| name)
-                .collect_vec()
-            {
-                everyone if everyone.len() == ran.experiments.len() => (*kind, text.clone()),
-                some => (*kind, format!("{}: {text}", some.iter().join(", "))),
-            };
-            all.iter().map(|(remark, _)| remark).unique().map(named).collect()
+            let each = ran.experiments.iter().flat_map(|(name, result)| {
+                tagged(&result.notes, &result.warnings).into_iter().map(move |remark| (remark, name))
+            });
+            said_once(each, ran.experiments.len()).map(|((kind, text), names)| (kind, names + &text)).collect()
         }
         _ => Vec::new(),
     }
 }
 
-fn dropped_rows(dropped: &[Dropped]) -> String {
+/// Each thing that experiments say, with the names to put before it unless all of them say it.
+fn said_once<'a, T: std::hash::Hash + Eq>(
+    said: impl Iterator<Item = (T, &'a String)>,
+    experiments: usize,
+) -> impl Iterator<Item = (T, String)> {
+    let mut sayers = IndexMap::<T, Vec<&str>>::new();
+    said.for_each(|(thing, name)| sayers.entry(thing).or_default().push(name));
+    let named = |(thing, names): (T, Vec<&str>)| {
+        (thing, if names.len() == experiments { String::new() } else { names.join(", ") + ": " })
+    };
+    sayers.into_iter().map(named).collect_vec().into_iter()
+}
+
+/// A line for the rows that were dropped, and one for those that were kept in spite of a value. `side` is what a row is called.
+fn losses(side: &str, dropped: &[Dropped], unseen: &[Dropped]) -> Vec<String> {
     let total: u64 = dropped.iter().map(|dropped| dropped.rows).sum();
-    if total == 0 {
-        String::new()
-    } else {
-        format!("Dropped {}: {}.\n", counted(total, "row"), Dropped::describe_all(dropped))
-    }
+    let all = |found: &[Dropped]| found.iter().map(Dropped::to_string).join(", ");
+    let among = if side == "row" { String::new() } else { format!(", among the {side}s,") };
+    let dropped = (total > 0).then(|| format!("Dropped {}: {}.\n", counted(total, side), all(dropped)));
+    dropped.into_iter().chain((!unseen.is_empty()).then(|| format!("Kept{among} {}.\n", all(unseen)))).collect()
 }
 
 fn applied(result: &Applied) -> String {
@@ -99,7 +100,7 @@ fn applied(result: &Applied) -> String {
         text += &format!("Saved the model to {}\n", result.model);
     }
     if let Some((output, rows)) = result.output.as_ref().zip(result.rows_written) {
-        text += &dropped_rows(&result.rows_dropped);
+        text.extend(losses("row", &result.rows_dropped, &result.unseen_values));
         text += &format!(
             "Wrote {} of {} to {output} in {:.1} s\n",
             counted(rows, "row"),

@@ -1,7 +1,8 @@
 //! What users can say about how a file is to be read. Anything left out is guessed.
 
 use encoding_rs::Encoding;
-use fletch_udfs::model::{DateOrder, Mark, Spelling};
+use fletch_udfs::model::Spelling;
+use fletch_udfs::spelling::{DateOrder, Mark};
 use fletch_udfs::words::quoted;
 use fletch_udfs::{Result, bail, ensure, error};
 use indexmap::IndexMap;

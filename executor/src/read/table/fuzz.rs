@@ -12,7 +12,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::file::properties::{WriterProperties, WriterVersion};
 use fletch_udfs::Result;
-use fletch_udfs::model::{DateOrder, Mark};
+use fletch_udfs::spelling::{DateOrder, Mark};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};

@@ -1,6 +1,6 @@
 //! Guesses a delimited file's delimiter and quoting from its first bytes.
 
-use fletch_udfs::model::Mark;
+use fletch_udfs::spelling::Mark;
 use fletch_udfs::words::{counted, thousands};
 use fletch_udfs::{Result, UserOption, bail, ensure, error};
 use itertools::Itertools;

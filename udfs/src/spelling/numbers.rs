@@ -1,6 +1,6 @@
 //! Numbers, booleans and missing values as people write them.
 
-use fletch_udfs::model::Mark;
+use super::Mark;
 
 /// Missing in any column that is not text, in any letter case.
 const MISSING: [&str; 13] = ["na", "n/a", "#n/a", "#na", "<na>", "n.a.", "null", "\\n", "nan", "none", "-", "?", "."];
@@ -14,6 +14,7 @@ pub enum Number {
 }
 
 impl Number {
+    #[inline]
     pub fn as_float(self) -> f64 {
         match self {
             Self::Whole(whole) => whole as f64,
@@ -21,6 +22,7 @@ impl Number {
         }
     }
 
+    #[inline]
     pub fn as_integer(self) -> Option<i64> {
         match self {
             Self::Whole(whole) => Some(whole),
@@ -30,11 +32,13 @@ impl Number {
     }
 }
 
+#[inline]
 pub fn is_missing(cell: &[u8]) -> bool {
     cell.is_empty()
         || (cell.len() <= 4 && MISSING.iter().any(|spelling| cell.eq_ignore_ascii_case(spelling.as_bytes())))
 }
 
+#[inline]
 pub fn parse_boolean(cell: &[u8]) -> Option<bool> {
     [("true", true), ("false", false)]
         .into_iter()

@@ -1,7 +1,7 @@
 //! Dates and times in ISO, US and European forms.
 
+use super::DateOrder;
 use chrono::{NaiveDate, NaiveTime};
-use fletch_udfs::model::DateOrder;
 use serde::{Deserialize, Serialize};
 
 pub const DAY_MICROSECONDS: i64 = 86_400_000_000;
@@ -209,6 +209,12 @@ pub fn parse_moment(cell: &[u8], calendar: Calendar) -> Option<Moment> {
         nanoseconds: i64::from(moment.timestamp_subsec_nanos() % 1000),
         form: Form { has_time, has_zone, ..cursor.1 },
     })
+}
+
+/// A date, or a time of day alone, which then is on the first day of 1970.
+pub fn parse_moment_or_time(text: &str, order: DateOrder) -> Option<Moment> {
+    let time_alone = || parse_moment(format!("1970-01-01 {}", text.trim()).as_bytes(), order.into());
+    parse_moment(text.trim().as_bytes(), order.into()).or_else(|| text.contains(':').then(time_alone)?)
 }
 
 #[cfg(test)]

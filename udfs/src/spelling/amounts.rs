@@ -1,8 +1,8 @@
-//! Money and percentages, which are numbers only where the user says so.
+//! Money and percentages.
 
-use fletch_udfs::model::Mark;
+use super::Mark;
 
-use super::numbers::{Number, parse_scaled};
+use super::numbers::{Number, parse_marked, parse_scaled};
 
 const SYMBOLS: &str = "$€£¥₹₩₽₺₪₫₴₦₱฿¢￥＄";
 const CODES: [&str; 24] = [
@@ -54,6 +54,14 @@ pub fn parse_amount(cell: &str, mark: Mark) -> Option<Number> {
     }
     // Moving the point rounds once, where dividing by a hundred would round twice.
     parse_scaled(&format!("{}{rest}", if is_negative { "-" } else { "" }), mark, if is_percentage { "e-2" } else { "" })
+}
+
+/// A plain number or an amount, perhaps with `unit` after it.
+pub fn parse_quantity(text: &str, mark: Mark, unit: Option<&str>) -> Option<f64> {
+    let text = text.trim();
+    let text = unit.and_then(|unit| text.strip_suffix(unit)).map_or(text, str::trim_end);
+    let number = parse_marked(text, mark).or_else(|| parse_amount(text, mark))?;
+    Some(number.as_float()).filter(|number| number.is_finite())
 }
 
 #[cfg(test)]

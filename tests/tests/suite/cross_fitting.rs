@@ -1,0 +1,97 @@
+//! No training row's own label may reach its features.
+
+use fletch_tests::csv::csv;
+use fletch_tests::sandbox::Sandbox;
+use fletch_tests::tables::{floats, ids, table, texts};
+use fletch_tests::values::{Cell, assert_close};
+
+use crate::embedded;
+use crate::every_stage::{fit_transform, try_fit, try_transform};
+
+const ENCODER: &str =
+    "stages:\n- CrossFitTargetEncoder: {inputCol: zone, outputCol: out, foldCols: [fold], numFolds: 100";
+
+#[test]
+fn training_rows_get_the_means_of_the_other_folds_and_others_those_of_all() {
+    // Two keys, which fall in two of the hundred folds.
+    let rows = table([
+        ("id", ids(5)),
+        ("fold", texts(["p", "p", "q", "q", "q"])),
+        ("zone", texts(["a", "b", "a", "a", "c"])),
+        ("label", floats([1.0, 3.0, 4.0, 6.0, 11.0])),
+    ]);
+    let yaml = format!("{ENCODER}, smoothing: 2}}");
+    let each = |means: [f64; 5]| Cell::from(means.map(|mean| vec![mean]).to_vec());
+    // Without p the overall mean is 7, without q it is 2, and with both 5.
+    assert_close(
+        "training",
+        &fit_transform(&yaml, &rows, 2)["out"],
+        each([24.0 / 4.0, 7.0, 5.0 / 3.0, 5.0 / 3.0, 2.0]),
+    );
+    let served = try_transform(&try_fit(&yaml, &rows, 2).unwrap(), &rows, 1).unwrap();
+    assert_close("serving", &served["out"], each([21.0 / 5.0, 13.0 / 3.0, 21.0 / 5.0, 21.0 / 5.0, 7.0]));
+}
+
+#[test]
+fn a_rows_own_label_changes_nothing_of_its_encoding() {
+    let encoded = |first: f64| {
+        let labels = (0..300).map(|row| if row == 0 { first } else { (row * row % 7 + row % 20) as f64 });
+        let rows = table([
+            ("id", ids(300)),
+            ("fold", ids(300)),
+            ("zone", texts((0..300).map(|row| (row % 20).to_string()))),
+            ("label", floats(labels)),
+        ]);
+        Cell::from(&fit_transform(&format!("{ENCODER}}}"), &rows, 3)["out"])
+    };
+    let (before, after) = (encoded(0.0), encoded(1000.0));
+    assert_eq!(before.items()[0].numbers(), after.items()[0].numbers());
+    let changed =
+        before.items().iter().zip(after.items()).filter(|(before, after)| before.numbers() != after.numbers());
+    assert!(changed.count() > 290);
+}
+
+/// The largest correlation of any training feature with the label.
+fn strongest(sandbox: &Sandbox, flags: &str) -> f64 {
+    let result = sandbox.json(&format!("extract t.csv --target y --auto --output out --overwrite {flags}"));
+    let each =
+        (1..=result["featureNames"].as_array().unwrap().len()).map(|at| format!("abs(corr(features[{at}], label))"));
+    let row =
+        sandbox.rows(&format!("SELECT {} FROM 'out/features/extracted_features'", each.collect::<Vec<_>>().join(", ")));
+    row.split(',').filter_map(|value| value.parse().ok()).fold(0.0, f64::max)
+}
+
+#[test]
+fn no_feature_predicts_a_random_label() {
+    let sandbox = embedded();
+    let line = |_, [a, b, c, _]: [f64; 4]| format!("z{},{b},{}", (a * 1000.0) as usize, u8::from(c < 0.5));
+    let once = csv("zone,x,y", 3_000, line);
+    let twice = once.clone() + once.split_once('\n').unwrap().1;
+    // Chance gives 0.018, and the means of all rows would give 0.5.
+    for (text, flags) in [(&once, ""), (&once, "--k 2"), (&once, "--drop x"), (&twice, "")] {
+        sandbox.write("t.csv", text);
+        assert!(strongest(&sandbox, flags) < 0.07, "{flags}");
+    }
+}
+
+#[test]
+fn a_table_of_one_category_keeps_its_signal() {
+    for sandbox in crate::embedded_and_cluster() {
+        let line = |row: usize, [a, ..]: [f64; 4]| format!("z{},{}", row % 100, u8::from(a < [0.1, 0.9][row % 2]));
+        sandbox.write("t.csv", csv("zone,y", 20_000, line));
+        // The true shares would give 0.8.
+        assert!((0.78..0.82).contains(&strongest(&sandbox, "")));
+    }
+}
+
+#[test]
+fn later_stages_are_fitted_on_the_cross_fitted_values_also_past_a_query() {
+    let rows = fletch_tests::tables::example();
+    let encoder = "stages:\n- CrossFitTargetEncoder: {inputCol: carrier, outputCol: mean, foldCols: [id]}\n";
+    let scaler = "- MinMaxScaler: {inputCol: mean, outputCol: out}";
+    for between in ["", "- SQLTransformer: {statement: 'SELECT * FROM __THIS__'}\n"] {
+        let scaled = Cell::from(&fit_transform(&format!("{encoder}{between}{scaler}"), &rows, 2)["out"]);
+        let values = || scaled.items().iter().map(|row| row.numbers()[0]);
+        assert_close("range", vec![values().fold(9.0, f64::min), values().fold(-9.0, f64::max)], vec![0.0, 1.0]);
+    }
+}
