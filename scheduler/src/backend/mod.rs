@@ -2,6 +2,7 @@
 
 mod cluster;
 mod embedded;
+mod limits;
 mod staging;
 
 use std::sync::Arc;

@@ -102,6 +102,12 @@ pub fn with_stage_ends(plan: Plan) -> Result<Plan> {
         if mode == Some(PartitionMode::CollectLeft) && node.output_partitioning().partition_count() == 1 {
             return Ok(Transformed::yes(gathered(node)));
         }
+        // A function's result loses its metadata on an executor, and a shuffle takes only the schema that it was promised.
+        let keeps_order = node.downcast_ref::<RepartitionExec>().is_some_and(RepartitionExec::preserve_order);
+        if ends_stage(&node) && !keeps_order && node.schema().fields().iter().any(|field| !field.metadata().is_empty())
+        {
+            return node.map_children(|input| Ok(Transformed::yes(Fence::above(input))));
+        }
         if !node.is::<UnionExec>() {
             return Ok(Transformed::no(node));
         }

@@ -1,16 +1,37 @@
-//! Keys of GROUP BY that later rewrites change are computed first, since `grouping()` finds a key by its spelling.
+//! The keys and grouping sets of GROUP BY.
 
 use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::utils::grouping_set_to_exprlist;
-use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan};
+use datafusion::logical_expr::{Aggregate, Expr, GroupingSet, LogicalPlan, lit};
 
 use super::build::{self, Names};
 use super::floats::{holds_floats, plain};
 
-/// After coercion.
+/// Grouping sets that are all empty do not reach an executor. Each is an aggregate without keys.
+pub fn without_empty_sets(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let rewrite = |node: LogicalPlan| {
+        let LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) = &node else {
+            return Ok(Transformed::no(node));
+        };
+        let sets = match &group_expr[..] {
+            [Expr::GroupingSet(GroupingSet::GroupingSets(sets))] if sets.iter().all(Vec::is_empty) => sets.len(),
+            _ => return Ok(Transformed::no(node)),
+        };
+        let aggregates = if aggr_expr.is_empty() { vec![count(lit(1))] } else { aggr_expr.clone() };
+        let total = build::aggregate(Arc::unwrap_or_clone(input.clone()), Vec::new(), aggregates)?;
+        let totals = if sets > 1 { build::union(vec![total; sets])? } else { total };
+        let set_id = lit(0_u8);
+        let renamed = build::named_like([set_id].into_iter().chain(build::columns(&totals)), &node);
+        build::project(totals, renamed).map(Transformed::yes)
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
+/// Keys that later rewrites change are computed first, since `grouping()` finds a key by its spelling. After coercion.
 pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         let LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) = &node else {

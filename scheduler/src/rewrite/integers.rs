@@ -58,7 +58,8 @@ fn check_sums(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     if !matches!(node, LogicalPlan::Aggregate(_) | LogicalPlan::Window(_)) {
         return Ok(Transformed::no(node));
     }
-    let original = node.clone();
+    // An earlier rewrite may have taken the id of a grouping set from its input.
+    let original = node.clone().recompute_schema()?;
     let wide = rewrite_own(node, widen_sum)?;
     if !wide.transformed {
         return Ok(wide);

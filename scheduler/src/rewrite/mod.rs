@@ -12,6 +12,7 @@ mod floats;
 mod group_keys;
 mod integers;
 mod long_limits;
+mod offsets;
 mod optimizer;
 mod physical_filters;
 mod set_operations;
@@ -36,7 +37,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let coerced = |plan| if has_parameters { Ok(plan) } else { TypeCoercion::new().analyze(plan, options) };
     let names = build::Names::unused_in(&plan)?;
     let plan = set_operations::count_copies(using::without_marks(plan)?, &names)?;
-    let plan = expressions::rewrite_all(plan, simplifier::respell)?;
+    let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
     let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, integers::subtract_with_sign)?)?)?;
     let joined = subqueries::to_joins(plan, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };

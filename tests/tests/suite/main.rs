@@ -22,6 +22,7 @@ mod links;
 mod manual;
 mod memory;
 mod merges;
+mod offsets;
 mod ordering;
 mod outputs;
 mod overflow;

@@ -31,6 +31,7 @@ use tokio::sync::{Notify, mpsc};
 
 pub use roster::ExecutorInfo;
 
+use super::limits::with_sendable_limits;
 use super::staging::{optimizer_rules, with_stage_ends};
 use super::{Backend, Batches, Embedded, Yields};
 use crate::driver::compute;
@@ -269,7 +270,7 @@ impl Backend for Cluster {
         self.wait_for_executor().await?;
         let partitions_per_task = if size <= SMALL_PLAN_BYTES { 1 } else { 0 };
         let config = context.copied_config().set_u64("ballista.scheduler.max_partitions_per_task", partitions_per_task);
-        let (plan, mut losses) = (with_stage_ends(plan)?, 0);
+        let (plan, mut losses) = (with_stage_ends(with_sendable_limits(plan)?)?, 0);
         let (submitted, mut locations) = loop {
             match self.attempt(plan.clone(), config.clone(), watcher).await {
                 Err(error) if error.kind() == ErrorKind::Lost => {
