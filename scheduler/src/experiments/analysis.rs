@@ -145,7 +145,7 @@ pub fn analyse(
     let fewer = trial.zip(test).filter(|(trial, test)| (1..test.rows).contains(&trial.rows())).map(|(trial, test)| {
         let (scored, all) = (thousands(trial.rows()), counted(test.rows, "test row"));
         format!(
-            "the baseline is scored on {scored} of its {all}: those that have a label and that every experiment kept."
+            "the baseline is scored on {scored} of its {all}: those that have a label and that every experiment compared with it kept."
         )
         .into()
     });

@@ -51,9 +51,9 @@ pub async fn conduct(
     let fits = prepared.fit(driver, false).await?;
     let (fit_seconds, style) = (start.elapsed().as_secs_f64(), job.vectors.or(study.vectors).unwrap_or_default());
 
-    let sides = [(Side::Training, prepared.split(false))]
+    let sides = [(Side::Training, fits.split(false))]
         .into_iter()
-        .chain(prepared.split(true).map(|split| (Side::Test, Some(split))))
+        .chain(fits.split(true).map(|split| (Side::Test, Some(split))))
         .collect();
     let mut written = write(driver, &prepared.input, sides, (&fits.fitted, &mut destinations), style).await?;
     if let Some(test_input) = &test_input {

@@ -2,7 +2,7 @@
 //! did not serve them, and one for the rest.
 
 use datafusion::logical_expr::LogicalPlan;
-use fletch_executor::transform::spellings_in;
+use fletch_executor::transform::{has_fixed_order, spellings_in};
 use fletch_udfs::column_info::ColumnInfo;
 use fletch_udfs::program::{Split, TestRows};
 use fletch_udfs::{Error, Result, error};
@@ -10,6 +10,7 @@ use fletch_udfs::{Error, Result, error};
 use super::input::{plan_rows, test_rows};
 use super::recipe::{Reading, Recipe};
 use super::reduction::Reduction;
+use super::repeats;
 use super::track::{Fitted, Track};
 use crate::driver::Driver;
 use crate::messages::{Experiment, Job, Study};
@@ -31,6 +32,13 @@ pub struct Fits {
     pub fitted: Vec<Fitted>,
     pub scans: Vec<Vec<String>>,
     pub rows_read: u64,
+    test_rows: Option<TestRows>,
+}
+
+impl Fits {
+    pub fn split(&self, keeps_test: bool) -> Option<Split> {
+        self.test_rows.clone().map(|test_rows| Split { test_rows, keeps_test })
+    }
 }
 
 impl<'a> Prepared<'a> {
@@ -48,16 +56,47 @@ impl<'a> Prepared<'a> {
         Ok(Self { study, input, columns, recipes, reading, test_rows })
     }
 
-    pub fn split(&self, keeps_test: bool) -> Option<Split> {
-        self.test_rows.clone().map(|test_rows| Split { test_rows, keeps_test })
-    }
-
     /// A planner that will find out, in its next scan, what is needed to choose each experiment's columns.
     pub fn survey(&self, explain: bool) -> Result<(Planner, Vec<Track<'_>>)> {
+        self.survey_without(self.test_rows.clone(), explain)
+    }
+
+    fn survey_without(&self, test_rows: Option<TestRows>, explain: bool) -> Result<(Planner, Vec<Track<'_>>)> {
         let mode = if explain { Mode::Explain } else { Mode::Fit };
-        let mut planner = Planner::new(self.input.clone(), self.columns.clone(), self.split(false), mode);
+        let split = test_rows.map(|test_rows| Split { test_rows, keeps_test: false });
+        let mut planner = Planner::new(self.input.clone(), self.columns.clone(), split, mode);
         let tracks = self.recipes.iter().map(|recipe| Track::start(&mut planner, recipe)).collect::<Result<_>>()?;
         Ok((planner, tracks))
+    }
+
+    fn ask_for_repeats(&self, planner: &mut Planner) -> Option<repeats::Asked> {
+        let (start, mut columns, mut targets) = (planner.start(), Vec::new(), Vec::new());
+        for (at, (_, id)) in start.scope.visible().enumerate() {
+            let is_target = self.recipes.iter().any(|recipe| recipe.target == Some(at));
+            if is_target { &mut targets } else { &mut columns }.push(*id);
+        }
+        (!columns.is_empty() && !targets.is_empty()).then(|| repeats::ask(planner, &columns, &targets, &start))
+    }
+
+    /// The first scan. If it shows that a hash of the values would split the rows by their labels, it is made again.
+    async fn surveyed(&self, driver: &Driver, explain: bool) -> Result<(Planner, Vec<Track<'_>>, Option<TestRows>)> {
+        let (mut planner, tracks) = self.survey(explain)?;
+        let Some(TestRows::Share { fraction, seed, .. }) = self.test_rows.clone().filter(|_| !explain) else {
+            return Ok((planner.fit(driver).await?, tracks, self.test_rows.clone()));
+        };
+        let asked = self.ask_for_repeats(&mut planner);
+        let planner = planner.fit(driver).await?;
+        let rows = planner.rows_at(&planner.start()).unwrap_or(0);
+        if !asked.map(|asked| asked.found(&planner, rows)).transpose()?.is_some_and(|found| found.are_observations) {
+            return Ok((planner, tracks, self.test_rows.clone()));
+        } else if !has_fixed_order(&self.input) {
+            driver.warn("many rows are equal but for their target, so they are held out by it and the baselines are too low. Give the query a key column.".to_owned());
+            return Ok((planner, tracks, self.test_rows.clone()));
+        }
+        let test_rows = Some(TestRows::Share { fraction, seed, by_position: true });
+        let (mut again, tracks) = self.survey_without(test_rows.clone(), explain)?;
+        again.scans = planner.scans;
+        Ok((again.fit(driver).await?, tracks, test_rows))
     }
 
     pub async fn fit(&self, driver: &Driver, explain: bool) -> Result<Fits> {
@@ -65,8 +104,7 @@ impl<'a> Prepared<'a> {
         if let Some(recipe) = self.recipes.iter().filter(needs_target).find(|recipe| recipe.target.is_none()) {
             return Err(self.study.locate(in_experiment(&recipe.name, error!("'target' is missing"))));
         }
-        let (planner, mut tracks) = self.survey(explain)?;
-        let mut planner = planner.fit(driver).await?;
+        let (mut planner, mut tracks, test_rows) = self.surveyed(driver, explain).await?;
         for track in &mut tracks {
             let name = &track.recipe.name;
             let named = |error| in_experiment(name, error);
@@ -92,7 +130,7 @@ impl<'a> Prepared<'a> {
         for track in tracks {
             fitted.push(track.finish(&planner, &self.reading).await?);
         }
-        Ok(Fits { fitted, rows_read: planner.rows_read.unwrap_or(0), scans: planner.scans })
+        Ok(Fits { fitted, rows_read: planner.rows_read.unwrap_or(0), scans: planner.scans, test_rows })
     }
 }
 

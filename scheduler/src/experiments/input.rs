@@ -55,5 +55,5 @@ pub fn test_rows(study: &Study, columns: &[ColumnInfo]) -> Result<Option<TestRow
         fraction > 0.0 && fraction < 1.0,
         "testFraction is a share between 0 and 1, such as 0.2, but is {fraction}"
     );
-    Ok(Some(TestRows::Share { fraction, seed: study.seed.unwrap_or(DEFAULT_SEED) }))
+    Ok(Some(TestRows::Share { fraction, seed: study.seed.unwrap_or(DEFAULT_SEED), by_position: false }))
 }

@@ -126,6 +126,13 @@ fn goals(labels: &[f64], kind: TargetKind) -> Vec<Vec<f64>> {
         .collect()
 }
 
+/// Equal values share the mean of their ranks.
+fn ranks(values: &[f64]) -> Vec<f64> {
+    let sorted = values.iter().copied().sorted_unstable_by(f64::total_cmp).collect_vec();
+    let ends = |value: &f64| sorted.partition_point(|own| own < value) + sorted.partition_point(|own| own <= value);
+    values.iter().map(|value| ends(value) as f64 / 2.0).collect()
+}
+
 /// The strongest first. `sources` has each feature's column.
 pub fn find(
     (sample, labels): (&Vectors, &[f64]),
@@ -144,6 +151,8 @@ pub fn find(
     let weakest = |strength: &dyn Fn(usize) -> f64| {
         (0..goals.len()).map(strength).try_fold(1.0, |least: f64, own| (own >= GIVES_AWAY).then(|| least.min(own)))
     };
+    // A logarithm of a skewed label gives it away, though they hardly correlate.
+    let label_ranks = (kind == TargetKind::Number).then(|| ranks(labels));
     let kinds = features.kinds().collect_vec();
     let of_column = |own: &[usize]| {
         let own = own.iter().map(|at| {
@@ -153,8 +162,11 @@ pub fn find(
             own.filter(|(values, _)| values.iter().all(|value| value.is_finite())).unzip();
         let alone = columns.iter().zip(are_categories).filter_map(|(values, is_category)| {
             let groups = groups(values, is_category);
+            let by_rank = label_ranks.as_ref().map_or(0.0, |of_label| correlation(&ranks(values), of_label).abs());
             weakest(&|goal| {
-                either_way(judge(values, &goals[goal])).max(judge(&by_groups(&groups, &goals[goal]), &goals[goal]))
+                either_way(judge(values, &goals[goal]))
+                    .max(by_rank)
+                    .max(judge(&by_groups(&groups, &goals[goal]), &goals[goal]))
             })
         });
         let joint = (2..=MOST_JOINT_FEATURES).contains(&columns.len()).then(|| jointly(&columns, &goals)).flatten();

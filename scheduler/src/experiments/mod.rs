@@ -14,6 +14,7 @@ mod leaks;
 mod pipelines;
 mod recipe;
 mod reduction;
+mod repeats;
 mod target;
 mod track;
 mod writing;

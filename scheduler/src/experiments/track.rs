@@ -30,7 +30,7 @@ pub struct Track<'a> {
     labelled: Cursor,
     of_target: Option<Request>,
     questions: Vec<Question>,
-    of_folds: Option<[Request; 2]>,
+    of_folds: Option<folding::Asked>,
     /// Whether the numbers that were read from a column have gaps.
     of_parsed: Vec<(usize, Request)>,
     of_baseline: Option<baseline::Asked>,

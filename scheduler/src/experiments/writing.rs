@@ -22,6 +22,8 @@ use crate::driver::Driver;
 use crate::planner::no_rows;
 use crate::query::columns_of;
 
+/// An experiment that keeps under a fifth of another's rows is scored alone, or too few would be left to compare any.
+const SMALLEST_PART: u64 = 5;
 const SAMPLE_ROWS: usize = 5000;
 /// Wide vectors get a smaller sample, since every partition sends one.
 const SAMPLE_VALUES: usize = 500_000;
@@ -169,13 +171,17 @@ impl Plan<'_> {
     fn score(&mut self, fitted: &[Fitted], outputs: &mut [Planned], groups: Slot) -> Result<()> {
         let scored = || (0..fitted.len()).filter(|at| fitted[*at].baseline.is_some());
         for target in scored().map(|at| fitted[at].recipe.target).unique() {
-            let rivals = scored().filter(|at| fitted[*at].recipe.target == target).collect_vec();
+            let all = scored().filter(|at| fitted[*at].recipe.target == target).collect_vec();
+            let rows = |at: &usize| fitted[*at].model.provenance.rows.unwrap_or(0);
+            let most = all.iter().map(rows).max().unwrap_or(0);
+            let rivals = all.iter().copied().filter(|at| SMALLEST_PART * rows(at) >= most).collect_vec();
             let mut common = outputs[rivals[0]].rows;
             for at in rivals.iter().unique_by(|at| outputs[**at].rows).skip(1) {
                 common = self.apply(&fitted[*at], Side::Test, common)?.rows;
             }
-            for at in rivals {
-                let start = if common == outputs[at].rows { outputs[at].start } else { common };
+            for at in all {
+                let start =
+                    if common == outputs[at].rows || !rivals.contains(&at) { outputs[at].start } else { common };
                 let made = self.apply(&fitted[at], Side::Test, start)?;
                 let Some((baseline, (_, label))) = fitted[at].baseline.as_ref().zip(made.label) else { continue };
                 let column =

@@ -1,6 +1,6 @@
 //! Which experiment to use, and why.
 
-use fletch_udfs::summary::jackknife_error;
+use fletch_udfs::summary::{Measures, jackknife_error};
 use fletch_udfs::words::counted;
 use indexmap::IndexMap;
 
@@ -13,6 +13,7 @@ struct Rival<'a> {
     name: &'a String,
     width: usize,
     score: f64,
+    beats_chance: bool,
     replicates: &'a [Option<f64>],
 }
 
@@ -32,14 +33,24 @@ pub fn recommend(experiments: &IndexMap<String, ExperimentResult>) -> Option<(St
             .iter()
             .filter(|(_, result)| (&result.target, result.target_kind) == (&first.target, first.target_kind))
     };
+    let scored_rows = |result: &ExperimentResult| result.baseline_sample.as_ref().map(|sample| sample.rows);
+    let fullest =
+        comparable().filter(|(_, result)| result.score().is_some()).max_by_key(|(_, result)| result.rows_written)?.1;
     let rivals: Vec<Rival> = comparable()
+        .filter(|(_, result)| scored_rows(result) == scored_rows(fullest))
         .filter_map(|(name, result)| {
-            let (score, replicates) = (result.score()?.1, &result.baseline_sample.as_ref()?.replicates);
-            Some(Rival { name, width: result.feature_names.len(), score, replicates })
+            let (score, sample) = (result.score()?.1, result.baseline_sample.as_ref()?);
+            let chance = match result.linear_baseline? {
+                Measures::TwoClasses { .. } => 0.5,
+                _ => 0.0,
+            };
+            let beats_chance = score - STANDARD_ERRORS * sample.standard_error.unwrap_or(0.0) > chance;
+            Some(Rival { name, width: result.feature_names.len(), score, beats_chance, replicates: &sample.replicates })
         })
         .collect();
     let best = rivals.iter().rev().max_by(|a, b| a.score.total_cmp(&b.score)).filter(|_| rivals.len() > 1)?;
     let close = rivals.iter().filter(|rival| best.score - rival.score <= rival.margin(best) + 1e-9);
+    let close = close.filter(|rival| rival.beats_chance || !best.beats_chance);
     let chosen = close.min_by(|a, b| a.width.cmp(&b.width).then(b.score.total_cmp(&a.score)))?;
     let (measure, features) = (experiments[best.name].score()?.0, counted(chosen.width, "feature"));
     let (score, rows) = (
@@ -57,10 +68,15 @@ pub fn recommend(experiments: &IndexMap<String, ExperimentResult>) -> Option<(St
         )
     } else if let Some(next) = smaller {
         format!(
-            "Its linear baseline is the best ({score}, with {features}). The best with fewer, {}, has {} and falls to {:.3}, by more than sampling error ({:.3} on the same {rows}).",
+            "Its linear baseline is the best ({score}, with {features}). The best with fewer, {}, has {} and falls to {:.3}, {} sampling error ({:.3} on the same {rows}).",
             next.name,
             next.width,
             next.score,
+            if best.score - next.score > next.margin(best) {
+                "by more than"
+            } else {
+                "which could be chance, given the"
+            },
             next.margin(best)
         )
     } else {

@@ -59,7 +59,8 @@ fn each_kind_of_column_gets_its_features_and_no_row_is_lost() {
     let rows = Cell::from(&sandbox.read_parquet("new.parquet")["features"]);
     let [first, second] =
         [0, 1].map(|row| names(&result).into_iter().zip(rows.items()[row].numbers()).collect::<HashMap<_, _>>());
-    let median: f64 = sandbox.rows("SELECT median(age) FROM 't'").parse().unwrap();
+    // The lower of the two middle values of 540.
+    let median: f64 = sandbox.rows("SELECT age FROM 't' ORDER BY age LIMIT 1 OFFSET 269").parse().unwrap();
     let share: f64 = sandbox.rows("SELECT avg(y) FROM 't'").parse().unwrap();
     let wanted = [
         ("age", median, 7.0),
@@ -172,5 +173,36 @@ fn a_leak_in_any_kind_of_column_is_named_for_any_kind_of_target() {
                 && report.contains("cross-fitted target mean")
                 && report.contains("linear baseline")
         );
+    }
+}
+
+#[test]
+fn codes_prices_versions_and_a_logarithm_of_the_target_are_seen_for_what_they_are() {
+    let sandbox = embedded();
+    let line = |row: usize, [a, b, ..]: [f64; 4]| {
+        let version = ["1.9", "1.10", "1.1", "2.0", "beta"][row % 5];
+        format!("{},${:.3},{version},{},{}", 100 + row % 60, 3.0 + b, 30.0 * a, (30.0 * a).exp())
+    };
+    sandbox.write("t.csv", csv("store_id,fuel,version,log,y", 600, line));
+    let result = sandbox.json("extract t.csv --target y --auto --output out");
+    for name in ["store_id_target_mean", "version_1.10", "version_beta"] {
+        assert!(names(&result).contains(&name.to_owned()), "{name} in {:?}", names(&result));
+    }
+    assert_eq!(sandbox.rows("SELECT max(features[3]) <= 4 FROM 'out/features/extracted_features'"), "true");
+    assert!(result["warnings"].to_string().contains("'log' all but"), "{result}");
+    sandbox
+        .run("extract t.csv --target y --auto --test-from fuel=$3.5 --output x")
+        .failed(&["letter by letter", "--types"]);
+}
+
+#[test]
+fn later_rows_that_do_not_fit_are_refused_in_the_users_own_names() {
+    let sandbox = embedded();
+    sandbox.write("t.csv", csv("price,size,y", 50, |row, [a, b, ..]| format!("${a:.2},{b},{}", row % 2)));
+    sandbox.ok("extract t.csv --target y --auto --output out");
+    let cases = [("price\n$1\n", "The columns are price."), ("price,size\n$1,unknown\n", "mend the values")];
+    for (text, words) in cases {
+        sandbox.write("new.csv", text);
+        sandbox.run("transform out/models/feature_model new.csv --output new.parquet").failed(&["'size'", words]);
     }
 }

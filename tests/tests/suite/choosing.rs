@@ -116,7 +116,11 @@ fn amounts_are_a_number_as_a_target_and_are_pointed_out_as_a_column() {
 fn experiments_are_compared_on_the_same_rows_and_chance_wins_nothing() {
     let sandbox = embedded();
     let line = |row: usize, [a, b, c, d]: [f64; 4]| {
-        format!("{a},{b},{},{}", if row % 4 == 0 { c.to_string() } else { String::new() }, u8::from(a + b + d > 1.5))
+        format!(
+            "{a},{b},{},{}",
+            if row.is_multiple_of(4) { c.to_string() } else { String::new() },
+            u8::from(a + b + d > 1.5)
+        )
     };
     sandbox.write("t.csv", csv("a,b,noise,y", 4_000, line));
     let experiments = "[{name: one, drop: [b, noise]}, {name: two, drop: [noise]}, {name: noisy, keep: [noise]}]";
@@ -133,6 +137,18 @@ fn experiments_are_compared_on_the_same_rows_and_chance_wins_nothing() {
     // By Hanley and McNeil's formula, an AUC of 0.9 on 200 rows of each class has an error of 0.016.
     assert!((0.010..0.024).contains(&results["two"]["baselineSample"]["standardError"].as_f64().unwrap()));
     assert_eq!(ran["recommended"], "two", "{}", ran["reason"]);
+
+    let rare = |row: usize, [a, b, c, d]: [f64; 4]| {
+        format!(
+            "{a},{b},{},{}",
+            if row.is_multiple_of(100) { c.to_string() } else { String::new() },
+            u8::from(a + b + d > 1.5)
+        )
+    };
+    sandbox.write("t.csv", csv("a,b,noise,y", 4_000, rare));
+    let ran = sandbox.json("run s.yaml --overwrite");
+    let two = &ran["experiments"]["two"];
+    assert_eq!((&two["baselineSample"]["rows"], ran["recommended"].as_str()), (&two["testRowsWritten"], Some("two")));
 }
 
 #[test]

@@ -67,8 +67,21 @@ fn no_feature_predicts_a_random_label() {
     let line = |_, [a, b, c, _]: [f64; 4]| format!("z{},{b},{}", (a * 1000.0) as usize, u8::from(c < 0.5));
     let once = csv("zone,x,y", 3_000, line);
     let twice = once.clone() + once.split_once('\n').unwrap().1;
+    let rows = || once.lines().skip(1);
+    let five_times: String = rows().cycle().take(15_000).enumerate().map(|(at, row)| format!("{at},{row}\n")).collect();
+    let five_times = format!("Unnamed: 0,zone,x,y\n{five_times}");
+    let with_outcome: String = rows().map(|row| format!("{row},o{}\n", &row[row.len() - 1..])).collect();
+    let with_outcome = format!("zone,x,y,outcome\n{with_outcome}");
     // Chance gives 0.018, and the means of all rows would give 0.5.
-    for (text, flags) in [(&once, ""), (&once, "--k 2"), (&once, "--drop x"), (&twice, "")] {
+    let cases = [
+        (&once, ""),
+        (&once, "--k 2"),
+        (&once, "--drop x"),
+        (&twice, ""),
+        (&five_times, ""),
+        (&with_outcome, "--id outcome --drop x"),
+    ];
+    for (text, flags) in cases {
         sandbox.write("t.csv", text);
         assert!(strongest(&sandbox, flags) < 0.07, "{flags}");
     }
@@ -81,7 +94,22 @@ fn a_table_of_one_category_keeps_its_signal() {
         sandbox.write("t.csv", csv("zone,y", 20_000, line));
         // The true shares would give 0.8.
         assert!((0.78..0.82).contains(&strongest(&sandbox, "")));
+        // They would rank nine pairs of ten rightly.
+        let held_out = sandbox.json("extract t.csv --target y --auto --test-fraction 0.25 --output out --overwrite");
+        assert!((0.88..0.92).contains(&held_out["linearBaseline"]["auc"].as_f64().unwrap()), "{held_out}");
+        assert!((4_750..5_250).contains(&held_out["testRowsWritten"].as_u64().unwrap()));
     }
+}
+
+#[test]
+fn rows_that_may_be_copies_are_parted_by_a_key_or_warned_of() {
+    let sandbox = embedded();
+    let line = |row: usize, _| format!("{row},z{},r{},{}", row % 500, row % 5, row % 500 / 7 % 2);
+    sandbox.write("t.csv", csv("key,zone,region,y", 3_000, line));
+    let said = sandbox.ok("extract t.csv --target y --auto --drop key --output out").stderr;
+    assert!(said.contains("poor target means for 'zone'"), "{said}");
+    // Each zone has one label.
+    assert!(strongest(&sandbox, "--id key") > 0.9 && strongest(&sandbox, "--drop key,region") > 0.9);
 }
 
 #[test]

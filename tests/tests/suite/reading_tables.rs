@@ -147,7 +147,7 @@ fn profile_tells_neighbouring_ids_apart_and_says_where_null_does_not_apply() {
 #[test]
 fn nan_in_a_parquet_dictionary_counts_as_missing() {
     for sandbox in crate::embedded_and_cluster() {
-        let column = |gaps: usize| floats((0..10).map(|row| if row < gaps { f64::NAN } else { row as f64 }));
+        let column = |gaps: usize| floats((0..10).map(|row| if row < gaps { f64::NAN } else { row as f64 / 2.0 }));
         sandbox.write_parquet("t.parquet", &table([("y", column(0)), ("whole", column(0)), ("holed", column(6))]));
         let result = sandbox.json("extract t.parquet --target y --output out");
         assert_eq!(result["featureNames"], serde_json::json!(["whole"]));

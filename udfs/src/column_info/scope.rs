@@ -13,9 +13,10 @@ pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -
     }
     let lower = name.to_lowercase();
     let alike = names.clone().enumerate().filter(|(_, candidate)| candidate.to_lowercase() == lower).collect_vec();
+    let shown = names.filter(|candidate| super::display_name(candidate) == *candidate);
     match alike[..] {
         [(position, _)] => Ok(position),
-        [] => Err(error!("there is no column {}. {}", quoted(name), suggest(name, "columns", names))
+        [] => Err(error!("there is no column {}. {}", quoted(name), suggest(name, "columns", shown))
             .mentioning(name)
             .because(Reason::NoSuchColumn)),
         [(_, first), (_, second), ..] => {

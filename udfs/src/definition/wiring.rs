@@ -240,7 +240,9 @@ impl Accepts {
             return Ok(());
         }
         let advice = match (self, found) {
-            (Self::Number | Self::NumberOrVector, Text) => "Index it with a StringIndexer first.",
+            (Self::Number | Self::NumberOrVector, Text) => {
+                "Index it with a StringIndexer first, or if it should hold numbers, mend the values that are not."
+            }
             (Self::Tokens | Self::Terms, Text) => "Split it with a Tokenizer first.",
             (Self::Vector | Self::NumberOrVector, Tokens) => "Count its terms with HashingTF or CountVectorizer first.",
             (Self::Vector, _) if found.is_number() => "Put it in a vector with a VectorAssembler first.",

@@ -10,17 +10,18 @@ use serde::{Deserialize, Serialize};
 use super::{ProgramBuilder, Rows, Slot};
 use crate::column_info::{ColumnInfo, ColumnType, value_type};
 use crate::kernel::{AnyKernel, Batch, Kernel};
-use crate::spelling::DateOrder;
+use crate::spelling::amounts::parse_quantity;
 use crate::spelling::dates::parse_moment;
 use crate::spelling::numbers::{is_missing, parse_plain};
-use crate::values::{Column, Data, hash_rows};
+use crate::spelling::{DateOrder, Mark};
+use crate::values::{Column, Data, hash_rows, scramble};
 use crate::words::quoted;
-use crate::{Result, error};
+use crate::{Result, UserOption, error};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum TestRows {
-    /// Chosen by a seeded hash of each row's values.
-    Share { fraction: f64, seed: u64 },
+    /// Chosen by a seeded hash of each row's values, and with `by_position` of its place in the files.
+    Share { fraction: f64, seed: u64, by_position: bool },
     /// Those at or after a value of the column in that position. A row without one is for training.
     From { column: usize, value: String },
 }
@@ -42,6 +43,17 @@ impl TestRows {
                 quoted(value)
             )
         })?;
+        if column.column_type() == ColumnType::Text && has_other_order(value) {
+            let error = error!(
+                "column '{}' holds text, so it would be compared with {} letter by letter.",
+                column.name,
+                quoted(value)
+            );
+            return Err(error.advising(
+                "Give it its type with {}, and write the value as 2024-03-01 or 1200.5.",
+                [UserOption::Types],
+            ));
+        }
         Ok(Self::From { column: position, value: value.to_owned() })
     }
 }
@@ -67,6 +79,16 @@ fn magnitude(text: &str) -> Option<f64> {
     moment.map(|moment| moment.microseconds as f64).or_else(|| Some(parse_plain(text.trim().as_bytes())?.as_float()))
 }
 
+/// Whether it spells a date or an amount that `magnitude` cannot place.
+fn has_other_order(text: &str) -> bool {
+    let is_date = |order: DateOrder| {
+        parse_moment(text.trim().as_bytes(), order.into()).is_some_and(|moment| !moment.form.is_lookalike)
+    };
+    let is_amount = |mark| parse_quantity(text, mark, None).is_some();
+    magnitude(text).is_none()
+        && (is_date(DateOrder::Mdy) || is_date(DateOrder::Dmy) || is_amount(Mark::Point) || is_amount(Mark::Comma))
+}
+
 fn texts_from(column: &Column, value: &str) -> Result<BooleanBuffer> {
     let (texts, first) = (column.texts()?, magnitude(value));
     let is_late = |text: Option<&str>| match (text, first) {
@@ -75,7 +97,8 @@ fn texts_from(column: &Column, value: &str) -> Result<BooleanBuffer> {
         (Some(text), _) if is_missing(text.trim().as_bytes()) => Ok(false),
         (Some(text), Some(first)) => magnitude(text).map(|own| own >= first).ok_or_else(|| {
             let (place, text, value) = (column.describe(), quoted(text), quoted(value));
-            error!("{place} holds {text}, which cannot be compared with {value}. Give the column its type.")
+            error!("{place} holds {text}, which cannot be compared with {value}.")
+                .advising("Give the column its type with {}.", [UserOption::Types])
         }),
     };
     texts.iter().map(is_late).collect()
@@ -97,9 +120,12 @@ impl Kernel for Split {
 
     fn apply(&self, inputs: &[Column], batch: &mut Batch) -> Result<Data> {
         let is_test = match &self.test_rows {
-            TestRows::Share { fraction, seed } => {
+            TestRows::Share { fraction, seed, by_position } => {
                 let (hashes, bound) = (hash_rows(inputs, batch.rows, *seed)?, (fraction * u64::MAX as f64) as u64);
-                BooleanBuffer::collect_bool(batch.rows, |row| hashes[row] < bound)
+                let placed = |row: usize| scramble(hashes[row] ^ scramble(batch.position + row as u64));
+                BooleanBuffer::collect_bool(batch.rows, |row| {
+                    bound > if *by_position { placed(row) } else { hashes[row] }
+                })
             }
             TestRows::From { value, .. } => rows_from(&inputs[0], value)?,
         };

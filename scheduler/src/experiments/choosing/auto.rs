@@ -6,7 +6,7 @@ use fletch_udfs::column_info::{ColumnInfo, ColumnType};
 use fletch_udfs::spelling::DateOrder;
 use fletch_udfs::summary::{Missing, Spec, Survey};
 use fletch_udfs::words::{counted, thousands};
-use fletch_udfs::{Remark, Result, UserOption};
+use fletch_udfs::{Named, Remark, Result, UserOption};
 
 use super::looks::{self, Quantity};
 use super::{Candidate, Choice, Treatment};
@@ -64,7 +64,7 @@ pub fn choose(choice: Choice, candidate: &Candidate, originals: &mut Originals) 
 /// When scans are only being explained.
 fn by_type(choice: Choice, candidate: &Candidate) -> Choice {
     let treatment = match candidate.asked_use() {
-        Some(Use::Text) => Treatment::Text,
+        Some(Use::Text) => Treatment::Text { rows: 0 },
         asked if asked == Some(Use::Date) || candidate.column().is_moment() => Treatment::Date(DateOrder::default()),
         asked if asked == Some(Use::Category) || (asked.is_none() && candidate.is_text()) => Treatment::OneHot,
         _ => Treatment::Number {
@@ -115,8 +115,9 @@ fn by_values(choice: Choice, candidate: &Candidate, survey: &Survey) -> Result<C
             let note = noted("dates", &found.1).advising("If the order is wrong, give {}.", [UserOption::DateOrder]);
             return Ok(date(Choice { note: Some(note), ..choice }, survey, Some(found)));
         } else if let Some(quantity) = looks::as_quantity(survey, spelling, candidate.recipe.max_categories) {
-            let note = noted("numbers", &quantity.example)
-                .advising("If it holds codes, give {}.", [(UserOption::As, &*as_category)]);
+            let ways = [Named::from((UserOption::As, &*as_category)), UserOption::Decimal.into()];
+            let note =
+                noted("numbers", &quantity.example).advising("If it holds codes, give {}; for another mark, {}.", ways);
             return Ok(number(Choice { note: Some(note), ..choice }, survey, Some(quantity)));
         }
     }
@@ -127,6 +128,15 @@ fn by_values(choice: Choice, candidate: &Candidate, survey: &Survey) -> Result<C
         Some(_) if survey.missing as f64 > GAPS_OF_AN_ID * survey.rows as f64 => mark(choice, survey, "ids"),
         Some(reason) => choice.left_out(reason),
         None if is_text => category(choice, candidate, survey),
+        None if column.column_type() == ColumnType::Integer
+            && looks::is_named_as_code(&column.name)
+            && !candidate.is_wanted() =>
+        {
+            let note = Remark::from(format!("column '{}' is taken for categories, by its name.", column.name));
+            let note = note
+                .advising("If it is a measure, give {}.", [(UserOption::As, &*format!("'{}=number'", column.name))]);
+            category(Choice { note: Some(note), ..choice }, candidate, survey)
+        }
         None => number(choice, survey, None),
     })
 }
@@ -165,5 +175,5 @@ fn date(choice: Choice, survey: &Survey, from_text: Option<(DateOrder, String)>)
 
 fn prose(choice: Choice, survey: &Survey) -> Choice {
     let why = format!("free text, {} of it unique{}", percent(survey.novelty().min(1.0)), gaps(survey));
-    choice.used(Treatment::Text, "TF-IDF, reduced by a truncated SVD", why)
+    choice.used(Treatment::Text { rows: survey.present() }, "TF-IDF, reduced by a truncated SVD", why)
 }

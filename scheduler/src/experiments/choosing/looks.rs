@@ -15,7 +15,7 @@ const ALL_DISTINCT: f64 = 0.9;
 /// Measurements would lack repeats by a chance of less than e to the power of this: one in 8,000.
 const UNLIKELY: f64 = -9.0;
 
-pub fn is_named_as_id(name: &str) -> bool {
+fn words_of(name: &str) -> Vec<String> {
     let starts_word = |(before, letter): (char, char)| (before.is_lowercase() && letter.is_uppercase()).then_some(' ');
     let spaced: String = [' ']
         .into_iter()
@@ -23,18 +23,33 @@ pub fn is_named_as_id(name: &str) -> bool {
         .tuple_windows()
         .flat_map(|pair| starts_word(pair).into_iter().chain([pair.1]))
         .collect();
-    let spaced = spaced.to_lowercase();
-    let words = spaced.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).collect_vec();
+    spaced
+        .split(|letter: char| !letter.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(str::to_lowercase)
+        .collect()
+}
+
+pub fn is_named_as_id(name: &str) -> bool {
     matches!(
-        words[..],
+        words_of(name).iter().map(String::as_str).collect_vec()[..],
         ["index" | "idx" | "row" | "rownum" | "rowid"]
             | ["id", ..]
             | [.., "id" | "uuid" | "guid" | "key" | "no" | "nr"]
-    ) || matches!(words[..], ["row" | "line" | "record" | "serial", "number" | "num" | "index"])
+            | [_, .., "number"]
+            | ["row" | "line" | "record" | "serial", "num" | "index"]
+    )
+}
+
+/// Whole numbers under such a name stand for things, and measure nothing.
+pub fn is_named_as_code(name: &str) -> bool {
+    words_of(name)
+        .last()
+        .is_some_and(|word| ["id", "code", "zip", "zipcode", "postcode", "fips"].contains(&word.as_str()))
 }
 
 /// What pandas and R call the row labels that they write.
-fn is_frame_index(columns: &[ColumnInfo], at: usize) -> bool {
+pub fn is_frame_index(columns: &[ColumnInfo], at: usize) -> bool {
     let name = columns[at].name.as_str();
     let has_blank_name = at == 0 && name == "column_1" && columns.get(1).is_some_and(|next| next.name != "column_2");
     has_blank_name || name.starts_with("__index_level_") || name.starts_with("Unnamed: 0")
@@ -105,10 +120,11 @@ fn best_quantity(
     let read = |text: &str, mark| parse_quantity(text, mark, unit);
     let doubtful =
         texts.iter().find(|text| read(text, Mark::Point).zip(read(text, Mark::Comma)).is_some_and(|(a, b)| a != b));
-    // Money seldom has three places, so the point of `1.200 €` sets off thousands.
+    // Money seldom has three places, so the point of `1.200 €` sets off thousands. Dollars and pounds have a point.
     let is_money = |text: &str| unit.is_none() && !text.contains('%') && parse_marked(text, Mark::Point).is_none();
+    let has_comma = |text: &str| text.contains('.') && !text.trim_start_matches(['-', '(']).starts_with(['$', '£']);
     let likely =
-        doubtful.filter(|text| is_money(text)).map(|text| if text.contains('.') { Mark::Comma } else { Mark::Point });
+        doubtful.filter(|text| is_money(text)).map(|text| if has_comma(text) { Mark::Comma } else { Mark::Point });
     let marks = match chosen.decimal {
         Some(mark) => vec![mark],
         None => usual.decimal.into_iter().chain(likely).chain([Mark::Point, Mark::Comma]).collect(),
@@ -141,8 +157,11 @@ pub fn as_quantity(survey: &Survey, spelling: (Spelling, Spelling), many: usize)
     let digits = texts.iter().filter(|text| parse_digits(text.as_bytes()).is_some()).collect_vec();
     let is_code = digits.iter().any(|text| text.len() > 1 && text.starts_with('0'))
         || digits.iter().map(|text| text.len()).all_equal_value().is_ok_and(|length| length > 4);
-    let accepted =
-        |unit| best_quantity(&texts, unit, spelling).filter(|(_, readable)| has_few_strays(*readable, texts.len()));
+    // Among a few values that repeat, such as versions, a word is as good a category as the others.
+    let are_levels = texts.len() <= many && survey.novelty() < 1.0 - ALL_DISTINCT;
+    let fits =
+        |readable: usize| if are_levels { readable == texts.len() } else { has_few_strays(readable, texts.len()) };
+    let accepted = |unit| best_quantity(&texts, unit, spelling).filter(|(_, readable)| fits(*readable));
     match accepted(None) {
         Some((quantity, readable)) if readable > digits.len() => {
             (!is_code || 2 * digits.len() < readable).then_some(quantity)

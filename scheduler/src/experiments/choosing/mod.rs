@@ -42,7 +42,10 @@ pub enum Treatment {
         distinct: u64,
     },
     Date(DateOrder),
-    Text,
+    Text {
+        /// Those that have any.
+        rows: u64,
+    },
     Vector,
 }
 
@@ -74,7 +77,7 @@ impl Choice {
         let role = match treatment {
             Treatment::Indexed | Treatment::OneHot | Treatment::Encoded { .. } => Role::Categorical,
             Treatment::Date(_) => Role::Date,
-            Treatment::Text => Role::Text,
+            Treatment::Text { .. } => Role::Text,
             _ => Role::Numeric,
         };
         let decision = ColumnDecision { role, became: Some(became.to_owned()), why: Some(why.into()), ..self.decision };

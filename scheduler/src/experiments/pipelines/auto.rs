@@ -108,9 +108,9 @@ pub fn assembly(
                 );
                 vec![parts]
             }
-            Treatment::Text => {
+            Treatment::Text { rows } => {
                 let reduced = working_name("svd", name);
-                assembly.stages.extend(text_stages(name, &reduced, rows, seed));
+                assembly.stages.extend(text_stages(name, &reduced, *rows, seed));
                 vec![reduced]
             }
             Treatment::Vector | Treatment::Indexed | Treatment::None => vec![name.to_owned()],
