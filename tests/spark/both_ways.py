@@ -45,7 +45,11 @@ EXPERIMENTS = [
     "--target carrier --select",
     "--target carrier --select --handle-invalid keep",
     "--target gap --pca 0.9",
+    "--target late --auto --as note=category",
+    "--target carrier --auto --as note=category --k 3",
 ]
+# Spark has nothing like these, so their export is refused.
+NOT_IN_SPARK = {"CategoryHasher", "DateParts", "NumberParser", "TextHasher"}
 
 
 class Check:
@@ -121,7 +125,8 @@ def checks(check: Check, case_files: list[str]) -> Iterator[tuple[object, ...]]:
     for model in sorted(HERE.glob("saved/*/every_stage")):
         yield model.parent.name, check.export, model, table
     for model in sorted(HERE.glob("../models/v1/*/")) + sorted(HERE.glob("../models/v2/*/")):
-        if model.parent.name == "v1" or not (HERE / "../models/v1" / model.name).exists():
+        is_first = model.parent.name == "v1" or not (HERE / "../models/v1" / model.name).exists()
+        if is_first and model.name not in NOT_IN_SPARK:
             yield model.name, check.export, model, example
     for stages in yaml.safe_load(EXTRAS):
         yield stages, check.fit_and_export, stages, table, table
