@@ -93,6 +93,7 @@ impl<'a> Prepared<'a> {
             driver.warn("many rows are equal but for their target, so they are held out by it and the baselines are too low. Give the query a key column.".to_owned());
             return Ok((planner, tracks, self.test_rows.clone()));
         }
+        driver.warn(format!("many rows are equal, and are held out one by one. {}", repeats::IF_COPIES));
         let test_rows = Some(TestRows::Share { fraction, seed, by_position: true });
         let (mut again, tracks) = self.survey_without(test_rows.clone(), explain)?;
         again.scans = planner.scans;

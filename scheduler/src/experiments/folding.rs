@@ -74,5 +74,7 @@ pub fn decide(
         );
         return Ok((key, Some(warning.into())));
     }
-    Ok((key, None))
+    let parted =
+        format!("many rows are equal, and fall in different folds as separate records. {}", repeats::IF_COPIES);
+    Ok((key, Some(parted.into())))
 }

@@ -9,6 +9,10 @@ use fletch_udfs::summary::{Distinct, Spec};
 use super::choosing::PURPOSE;
 use crate::planner::{ColumnId, Cursor, Planner, Request};
 
+/// No record is copied this often.
+const TOO_MANY_COPIES: u64 = 100;
+pub const IF_COPIES: &str = "If some are copies of one record, remove those first, or their labels leak.";
+
 pub struct Asked {
     without_labels: Request,
     with_labels: Request,
@@ -46,6 +50,10 @@ impl Asked {
         // Copies agree on their label.
         let disagree = exceeds(distinct(planner, &self.with_labels, rows)?, kinds);
         let are_common = exceeds(rows, kinds);
-        Ok(Repeats { kinds, are_common, are_observations: are_common && (disagree || self.has_one_column) })
+        Ok(Repeats {
+            kinds,
+            are_common,
+            are_observations: are_common && (disagree || self.has_one_column || rows >= TOO_MANY_COPIES * kinds),
+        })
     }
 }

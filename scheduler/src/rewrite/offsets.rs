@@ -1,4 +1,5 @@
-//! DataFusion takes a sort for needless once its keys are projected away, even if an OFFSET above counts on the order.
+//! DataFusion does not see that an OFFSET counts on the order below it once that order's keys are projected away. It
+//! moves later sorts beneath the OFFSET, and if there is no LIMIT it drops the sort.
 
 use std::sync::Arc;
 
@@ -8,22 +9,21 @@ use datafusion::config::ConfigOptions;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::limit::GlobalLimitExec;
+use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use fletch_executor::fence::Fence;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// Puts a limit that takes every row right above such a sort, which keeps it. Later rules remove that limit, and Ballista
-/// looks for needless sorts again, so this runs first and last.
+const EVERY_ROW: usize = 1 << 62;
+
+/// Gives the OFFSET a limit, and puts another right above its sort. Runs before any sort is moved.
 #[derive(Debug)]
 pub struct PinSortsOfOffsets;
 
 fn pin(node: Plan) -> Result<Transformed<Plan>> {
-    if node.is::<SortPreservingMergeExec>() && node.fetch().is_none() {
-        // Ballista keeps the merge of a stage's sorted partitions only if it has a limit of its own.
-        Ok(node.with_fetch(Some(i64::MAX as usize)).map_or(Transformed::no(node), Transformed::yes))
-    } else if node.is::<SortExec>() {
-        Ok(Transformed::yes(Arc::new(GlobalLimitExec::new(node, 0, None))))
+    if node.is::<SortExec>() {
+        Ok(Transformed::yes(Arc::new(GlobalLimitExec::new(node, 0, Some(2 * EVERY_ROW - 1)))))
     } else if node.maintains_input_order() == [true] && node.fetch().is_none() {
         node.map_children(pin)
     } else {
@@ -31,13 +31,27 @@ fn pin(node: Plan) -> Result<Transformed<Plan>> {
     }
 }
 
+/// Nothing above the query's last OFFSET sorts, and its order is the answer's.
+fn fence_inner_offsets(node: Plan) -> Result<Transformed<Plan>> {
+    if node.is::<ProjectionExec>() || node.is::<GlobalLimitExec>() {
+        return node.map_children(fence_inner_offsets);
+    }
+    node.transform_up(|inner| match inner.downcast_ref::<GlobalLimitExec>() {
+        Some(limit) if limit.skip() > 0 => Ok(Transformed::yes(Fence::above(inner))),
+        _ => Ok(Transformed::no(inner)),
+    })
+}
+
 impl PhysicalOptimizerRule for PinSortsOfOffsets {
     fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
         let below_offset = |node: Plan| match node.downcast_ref::<GlobalLimitExec>() {
-            Some(limit) if limit.skip() > 0 && limit.fetch().is_none() => node.map_children(pin),
+            Some(limit) if limit.skip() > 0 && limit.fetch().is_none() => {
+                let input = pin(limit.input().clone())?.data;
+                Ok(Transformed::yes(Arc::new(GlobalLimitExec::new(input, limit.skip(), Some(EVERY_ROW))) as Plan))
+            }
             _ => Ok(Transformed::no(node)),
         };
-        plan.transform_up(below_offset).data()
+        fence_inner_offsets(plan.transform_up(below_offset)?.data).data()
     }
 
     fn name(&self) -> &str {

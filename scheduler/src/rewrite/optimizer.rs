@@ -62,7 +62,6 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
     let mut physical: Vec<_> = state.physical_optimizers().iter().map(physical_filters::guarded).collect();
     physical.push(Arc::new(super::long_limits::SpillLongLimits));
     physical.insert(0, Arc::new(PinSortsOfOffsets));
-    physical.push(Arc::new(PinSortsOfOffsets));
     let id = state.session_id().to_owned();
     SessionStateBuilder::new_from_existing(state)
         .with_session_id(id)
