@@ -11,8 +11,9 @@ use datafusion::physical_plan::limit::{GlobalLimitExec, LocalLimitExec};
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use fletch_executor::fence::Fence;
 use fletch_udfs::words::thousands;
+
+use super::staging::gathered;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -34,7 +35,7 @@ fn held_apart(node: Plan) -> Result<Transformed<Plan>> {
     if node.fetch().is_none() || (order.is_none() && !node.is::<CoalescePartitionsExec>()) {
         return Ok(Transformed::no(node));
     }
-    let mut rows = Fence::gathering(Arc::new(CoalescePartitionsExec::new(node.children()[0].clone())));
+    let mut rows = gathered(node.children()[0].clone());
     if let Some(order) = order {
         rows = Arc::new(SortExec::new(order, rows));
     }

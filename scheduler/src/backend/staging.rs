@@ -93,9 +93,13 @@ fn needs_whole_right_side(join: &Plan) -> bool {
         || join.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware)
 }
 
+/// In one partition, past an exchange that Ballista keeps.
+pub(super) fn gathered(node: Plan) -> Plan {
+    Fence::gathering(Arc::new(CoalescePartitionsExec::new(node)))
+}
+
 /// Adds the exchanges that the optimiser would remove as needless.
 pub fn with_stage_ends(plan: Plan) -> Result<Plan> {
-    let gathered = |node: Plan| Fence::gathering(Arc::new(CoalescePartitionsExec::new(node)));
     let mend = |node: Plan| {
         // Ballista may turn it into a partitioned join, while all above it expect one partition.
         let mode = node.downcast_ref::<HashJoinExec>().map(|join| *join.partition_mode());

@@ -58,12 +58,8 @@ impl<'a> Prepared<'a> {
 
     /// A planner that will find out, in its next scan, what is needed to choose each experiment's columns.
     pub fn survey(&self, explain: bool) -> Result<(Planner, Vec<Track<'_>>)> {
-        self.survey_without(self.test_rows.clone(), explain)
-    }
-
-    fn survey_without(&self, test_rows: Option<TestRows>, explain: bool) -> Result<(Planner, Vec<Track<'_>>)> {
         let mode = if explain { Mode::Explain } else { Mode::Fit };
-        let split = test_rows.map(|test_rows| Split { test_rows, keeps_test: false });
+        let split = self.test_rows.clone().map(TestRows::training);
         let mut planner = Planner::new(self.input.clone(), self.columns.clone(), split, mode);
         let tracks = self.recipes.iter().map(|recipe| Track::start(&mut planner, recipe)).collect::<Result<_>>()?;
         Ok((planner, tracks))
@@ -78,26 +74,31 @@ impl<'a> Prepared<'a> {
         (!columns.is_empty() && !targets.is_empty()).then(|| repeats::ask(planner, &columns, &targets, &start))
     }
 
-    /// The first scan. If it shows that a hash of the values would split the rows by their labels, it is made again.
-    async fn surveyed(&self, driver: &Driver, explain: bool) -> Result<(Planner, Vec<Track<'_>>, Option<TestRows>)> {
-        let (mut planner, tracks) = self.survey(explain)?;
-        let Some(TestRows::Share { fraction, seed, .. }) = self.test_rows.clone().filter(|_| !explain) else {
-            return Ok((planner.fit(driver).await?, tracks, self.test_rows.clone()));
+    /// Runs the first scan. Where that shows that a hash of the values would split the rows by their labels, their
+    /// places count too.
+    async fn settle_split(&self, driver: &Driver, mut planner: Planner) -> Result<(Planner, Option<TestRows>)> {
+        let Some(TestRows::Share { fraction, seed, .. }) = self.test_rows else {
+            return Ok((planner, self.test_rows.clone()));
         };
-        let asked = self.ask_for_repeats(&mut planner);
-        let planner = planner.fit(driver).await?;
-        let rows = planner.rows_at(&planner.start()).unwrap_or(0);
-        if !asked.map(|asked| asked.found(&planner, rows)).transpose()?.is_some_and(|found| found.are_observations) {
-            return Ok((planner, tracks, self.test_rows.clone()));
-        } else if !has_fixed_order(&self.input) {
-            driver.warn("many rows are equal but for their target, so they are held out by it and the baselines are too low. Give the query a key column.".to_owned());
-            return Ok((planner, tracks, self.test_rows.clone()));
+        let (by_place, can_change) =
+            (TestRows::Share { fraction, seed, by_position: true }, has_fixed_order(&self.input));
+        // `auto` has no scan to spare. The other recipe has, and its first scan stays as quick as it can be.
+        if can_change && self.recipes.iter().any(|recipe| recipe.is_auto) {
+            planner.prepare_for(by_place.clone().training());
         }
-        driver.warn(format!("many rows are equal, and are held out one by one. {}", repeats::IF_COPIES));
-        let test_rows = Some(TestRows::Share { fraction, seed, by_position: true });
-        let (mut again, tracks) = self.survey_without(test_rows.clone(), explain)?;
-        again.scans = planner.scans;
-        Ok((again.fit(driver).await?, tracks, test_rows))
+        let asked = self.ask_for_repeats(&mut planner);
+        let mut planner = planner.fit(driver).await?;
+        let rows = planner.rows_at(&planner.start()).unwrap_or(0);
+        if asked.map(|asked| asked.found(&planner, rows)).transpose()?.is_some_and(|found| found.are_observations) {
+            if can_change {
+                driver.warn(format!("many rows are equal, and are held out one by one. {}", repeats::IF_COPIES));
+                planner.change_split(by_place.clone().training());
+                return Ok((planner, Some(by_place)));
+            }
+            driver.warn("many rows are equal but for their target, so they are held out by it and the baselines are too low. Give the query a key column.".to_owned());
+        }
+        planner.keep_split();
+        Ok((planner, self.test_rows.clone()))
     }
 
     pub async fn fit(&self, driver: &Driver, explain: bool) -> Result<Fits> {
@@ -105,7 +106,10 @@ impl<'a> Prepared<'a> {
         if let Some(recipe) = self.recipes.iter().filter(needs_target).find(|recipe| recipe.target.is_none()) {
             return Err(self.study.locate(in_experiment(&recipe.name, error!("'target' is missing"))));
         }
-        let (mut planner, mut tracks, test_rows) = self.surveyed(driver, explain).await?;
+        let (planner, mut tracks) = self.survey(explain)?;
+        let (mut planner, test_rows) =
+            if explain { (planner, self.test_rows.clone()) } else { self.settle_split(driver, planner).await? };
+        planner = planner.fit(driver).await?;
         for track in &mut tracks {
             let name = &track.recipe.name;
             let named = |error| in_experiment(name, error);

@@ -1,7 +1,7 @@
 //! Finds columns that alone predict the label almost perfectly, on a sample of the training rows.
 //!
-//! A column is tried in three ways: each of its features as it is, each by the label's mean at its values, and all together
-//! by least squares. The last two are judged on other rows than they learnt from.
+//! A column is tried in three ways: each of its features as it is, each by the label's mean at its values (whole numbers
+//! also as codes), and all together by least squares. The last two are judged on other rows than they learnt from.
 
 use fletch_udfs::column_info::{Features, Kind};
 use fletch_udfs::summary::{Running, Scores};
@@ -154,6 +154,14 @@ pub fn find(
     // A logarithm of a skewed label gives it away, though they hardly correlate.
     let label_ranks = (kind == TargetKind::Number).then(|| ranks(labels));
     let kinds = features.kinds().collect_vec();
+    // Copies lie side by side, and would tell one another's label by any value of theirs.
+    let row = |at: usize| &values[at * sample.width..][..sample.width];
+    let originals = (0..labels.len()).filter(|at| *at == 0 || row(*at) != row(at - 1)).collect_vec();
+    let of_originals = |values: &[f64]| originals.iter().map(|row| values[*row]).collect_vec();
+    let as_codes = |values: &[f64], goal: &[f64]| {
+        let goal = of_originals(goal);
+        judge(&by_groups(&groups(&of_originals(values), true), &goal), &goal)
+    };
     let of_column = |own: &[usize]| {
         let own = own.iter().map(|at| {
             (values.iter().skip(*at).step_by(sample.width).copied().collect_vec(), *kinds[*at] != Kind::Numeric)
@@ -162,10 +170,13 @@ pub fn find(
             own.filter(|(values, _)| values.iter().all(|value| value.is_finite())).unzip();
         let alone = columns.iter().zip(are_categories).filter_map(|(values, is_category)| {
             let groups = groups(values, is_category);
+            let may_be_codes =
+                !is_category && originals.len() >= FEWEST_ROWS && values.iter().all(|own| own.fract() == 0.0);
             let by_rank = label_ranks.as_ref().map_or(0.0, |of_label| correlation(&ranks(values), of_label).abs());
             weakest(&|goal| {
                 either_way(judge(values, &goals[goal]))
                     .max(by_rank)
+                    .max(if may_be_codes { as_codes(values, &goals[goal]) } else { 0.0 })
                     .max(judge(&by_groups(&groups, &goals[goal]), &goals[goal]))
             })
         });

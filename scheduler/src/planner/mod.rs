@@ -92,6 +92,13 @@ struct Known {
     is_derived: bool,
 }
 
+/// What the first scan found under another split.
+struct Spare {
+    split: Split,
+    known: Vec<Known>,
+    row_counts: HashMap<RowsId, u64>,
+}
+
 /// A user's stage and the nodes that do its work.
 #[derive(Clone)]
 pub struct Added {
@@ -113,6 +120,7 @@ pub struct Planner {
     input: LogicalPlan,
     mode: Mode,
     split: Option<Split>,
+    spare: Option<Spare>,
     sources: usize,
     columns: Vec<Column>,
     nodes: Vec<Node>,
@@ -138,6 +146,7 @@ impl Planner {
             input,
             mode,
             split,
+            spare: None,
             sources: columns.len(),
             columns: columns.into_iter().map(|info| Column { info, producer: None }).collect(),
             nodes: Vec::new(),
@@ -150,6 +159,22 @@ impl Planner {
             scans: Vec::new(),
             rows_read: None,
         }
+    }
+
+    /// Has the first scan answer every question under this split too.
+    pub fn prepare_for(&mut self, split: Split) {
+        self.spare = Some(Spare { split, known: Vec::new(), row_counts: HashMap::new() });
+    }
+
+    /// Before any stage is added. Unless it was prepared for, the questions take another scan.
+    pub fn change_split(&mut self, split: Split) {
+        (self.known, self.row_counts) =
+            self.spare.take().map(|spare| (spare.known, spare.row_counts)).unwrap_or_default();
+        self.split = Some(split);
+    }
+
+    pub fn keep_split(&mut self) {
+        self.spare = None;
     }
 
     pub fn start(&self) -> Cursor {

@@ -8,7 +8,7 @@ use fletch_executor::summarize::summarize;
 use fletch_executor::transform::scan_for;
 use fletch_udfs::algebra::Algebra;
 use fletch_udfs::definition::Skips;
-use fletch_udfs::program::{Dropped, Program, ProgramBuilder, Rows, ScanState, Slot};
+use fletch_udfs::program::{Dropped, Program, ProgramBuilder, Rows, ScanState, Slot, Split};
 use fletch_udfs::summary::{Detail, Spec};
 use fletch_udfs::words::listing;
 use fletch_udfs::{Error, Result, UserOption, error};
@@ -155,13 +155,17 @@ impl Planner {
         groups.into_iter().map(line).collect()
     }
 
-    /// The program of a scan, its name for each set of rows, and each tap's position in its state.
-    fn program(&self, ready: &Ready, taps: &[Tap]) -> Result<(Program, HashMap<RowsId, Rows>, Vec<usize>)> {
-        let mut builder = ProgramBuilder::default();
+    /// Gives the program's name for each set of rows, and each tap's position in its state.
+    fn add_taps(
+        &self,
+        builder: &mut ProgramBuilder,
+        split: Option<&Split>,
+        (ready, taps): (&Ready, &[Tap]),
+    ) -> Result<(HashMap<RowsId, Rows>, Vec<usize>)> {
         let mut slots: HashMap<usize, Slot> =
             (0..self.sources).map(|id| (id, builder.input(&self.columns[id].info))).collect();
         let everything = (0..self.sources).map(|id| slots[&id]).collect_vec();
-        let training = self.split.as_ref().map_or(Rows::ALL, |split| split.add_to(&mut builder, &everything));
+        let training = split.map_or(Rows::ALL, |split| split.add_to(builder, &everything));
         let mut rows = HashMap::from([(None, training)]);
         for (at, node) in self.nodes.iter().enumerate().filter(|(at, _)| ready.rows[*at]) {
             let inputs = node.inputs[..node.wiring.transform_inputs().len()]
@@ -170,7 +174,7 @@ impl Planner {
                 .collect_vec();
             let left = if let State::Fitted(step) = &node.state {
                 let drawn_from = node.inputs[node.wiring.fold_inputs()].iter().map(|id| slots[&id.0]).collect_vec();
-                let (outputs, left) = step.add_to(&mut builder, &inputs, rows[&node.rows], Some(&drawn_from))?;
+                let (outputs, left) = step.add_to(builder, &inputs, rows[&node.rows], Some(&drawn_from))?;
                 slots.extend(node.outputs.iter().zip(outputs).map(|(id, (_, slot))| (id.0, slot)));
                 left
             } else {
@@ -187,12 +191,14 @@ impl Planner {
             )
         };
         let positions = taps.iter().map(|wanted| tap(&wanted.request)).collect();
-        Ok((builder.build(), rows, positions))
+        Ok((rows, positions))
     }
 
     async fn scan(&mut self, driver: &Driver, ready: &Ready, taps: Vec<Tap>) -> Result<()> {
-        let (program, rows, positions) = self.program(ready, &taps)?;
-        let program = Arc::new(program);
+        let mut builder = ProgramBuilder::default();
+        let own = self.add_taps(&mut builder, self.split.as_ref(), (ready, &taps))?;
+        let spare = self.spare.as_ref().map(|spare| self.add_taps(&mut builder, Some(&spare.split), (ready, &taps)));
+        let (spare, program) = (spare.transpose()?, Arc::new(builder.build()));
         let input = scan_for(&program, &self.input, &driver.context.state()).await?;
         let title = taps.iter().map(|tap| tap.request.spec.describe()).unique().join(", ");
         let mut partials =
@@ -208,14 +214,22 @@ impl Planner {
             .await?;
         }
         self.rows_read = Some(state.rows(Rows::ALL));
-        self.row_counts.insert(None, state.rows(rows[&None]));
         let summaries = state.take_summaries();
-        for (Tap { request, .. }, position) in taps.into_iter().zip(positions) {
-            if let Some(error) = no_rows(&state, &program, rows[&request.rows]) {
-                return Err(error);
-            }
-            self.row_counts.insert(request.rows, state.rows(rows[&request.rows]));
-            self.known.push(Known { request, summary: Some(summaries[position].clone()), is_derived: false });
+        let note =
+            |(rows, positions): (HashMap<RowsId, Rows>, Vec<usize>), known: &mut Vec<_>, counts: &mut HashMap<_, _>| {
+                counts.insert(None, state.rows(rows[&None]));
+                for (Tap { request, .. }, position) in taps.iter().zip(positions) {
+                    counts.insert(request.rows, state.rows(rows[&request.rows]));
+                    let summary = Some(summaries[position].clone());
+                    known.push(Known { request: request.clone(), summary, is_derived: false });
+                }
+            };
+        if let Some(error) = taps.iter().find_map(|tap| no_rows(&state, &program, own.0[&tap.request.rows])) {
+            return Err(error);
+        }
+        note(own, &mut self.known, &mut self.row_counts);
+        if let Some((found, spare)) = spare.zip(self.spare.as_mut()) {
+            note(found, &mut spare.known, &mut spare.row_counts);
         }
         Ok(())
     }

@@ -1,29 +1,34 @@
 //! DataFusion's integers wrap around. Here a result that does not fit is an error.
 
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, IntervalUnit};
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, cast, lit};
+use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, lit};
+use datafusion::sql::sqlparser::ast::BinaryOperator;
 use fletch_udfs::sql::Checked;
 
 use super::build;
 use super::expressions::{rewrite_all, rewrite_own, type_of};
 
-fn widened(integer: &mut Expr) -> Expr {
-    cast(std::mem::take(integer), DataType::Decimal128(20, 0))
-}
+/// Ten thousand million terms of this many digits cannot overflow 128 bits.
+const SAFE_DIGITS: u8 = 28;
+/// The same for 256 bits, with room for the places that a mean adds.
+const MOST_DIGITS: u8 = 63;
 
-/// Before coercion, since it changes a type: `rank() - row_number()` can be negative.
-pub fn subtract_with_sign(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    let is_unsigned = |operand: &Expr| type_of(operand, schema).is_unsigned_integer();
-    Ok(match &mut expr {
-        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Minus, right })
-            if is_unsigned(left) && is_unsigned(right) =>
-        {
-            Transformed::yes(Checked::Signed.call(vec![widened(left) - widened(right)]))
-        }
-        _ => Transformed::no(expr),
-    })
+/// `rank() - row_number()` can be negative. All that is planned above it must know that type.
+#[derive(Debug)]
+pub struct SubtractWithSign;
+
+impl ExprPlanner for SubtractWithSign {
+    fn plan_binary_op(&self, expr: RawBinaryExpr, schema: &DFSchema) -> Result<PlannerResult<RawBinaryExpr>> {
+        let is_unsigned = |operand: &Expr| type_of(operand, schema).is_unsigned_integer();
+        Ok(if expr.op == BinaryOperator::Minus && is_unsigned(&expr.right) && is_unsigned(&expr.left) {
+            PlannerResult::Planned(Checked::Difference.call(vec![expr.left, expr.right]))
+        } else {
+            PlannerResult::Original(expr)
+        })
+    }
 }
 
 /// After coercion.
@@ -53,7 +58,7 @@ fn check_operator(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>
     Ok(Transformed::yes(checked.call(vec![std::mem::take(left), std::mem::take(right)])))
 }
 
-/// Adds in 128 bits, so that only the total must fit.
+/// Adds in a wider type, so that only the total must fit.
 fn check_sums(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     if !matches!(node, LogicalPlan::Aggregate(_) | LogicalPlan::Window(_)) {
         return Ok(Transformed::no(node));
@@ -66,30 +71,38 @@ fn check_sums(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     }
     let wide = wide.data.recompute_schema()?;
     let types = wide.schema().fields().iter().zip(original.schema().fields());
-    let narrowed = build::columns(&wide).into_iter().zip(types).map(|(column, (is, was))| match was.data_type() {
-        DataType::Int64 if is.data_type().is_decimal() => Checked::Signed.call(vec![column]),
-        DataType::UInt64 if is.data_type().is_decimal() => Checked::Unsigned.call(vec![column]),
-        _ => column,
+    let narrowed = build::columns(&wide).into_iter().zip(types).map(|(column, (is, was))| {
+        let is_widened = is.data_type().is_decimal() && is.data_type() != was.data_type();
+        if is_widened { Checked::convert(column, was.data_type()) } else { Ok(column) }
     });
-    let columns = build::named_like(narrowed, &original);
+    let columns = build::named_like(narrowed.collect::<Result<Vec<_>>>()?, &original);
     build::project(wide, columns).map(Transformed::yes)
 }
 
-fn widen_sum(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    let args = match &mut expr {
-        Expr::AggregateFunction(call) if call.func.name() == "sum" => &mut call.params.args,
-        // Only integers have a sliding sum of distinct values.
-        Expr::WindowFunction(call)
-            if call.fun.name() == "sum" && (!call.params.distinct || call.params.window_frame.is_ever_expanding()) =>
-        {
-            &mut call.params.args
+/// The type in which a function's terms cannot overflow, if their own is not that.
+fn wider_type(function: &str, term: DataType) -> Option<DataType> {
+    use DataType::{Decimal32, Decimal64, Decimal128, Decimal256, Duration, Interval};
+    Some(match (function, term) {
+        ("sum" | "avg", Duration(_)) => Checked::WIDE,
+        ("sum" | "avg", Decimal256(digits, scale)) if digits > MOST_DIGITS && scale <= MOST_DIGITS as i8 => {
+            Decimal256(MOST_DIGITS, scale)
         }
+        ("sum", term) if term.is_integer() => Checked::WIDE,
+        ("sum", Decimal32(digits, scale) | Decimal64(digits, scale)) => Decimal128(digits, scale),
+        ("sum", Decimal128(digits, scale)) if digits > SAFE_DIGITS => Decimal256(digits, scale),
+        ("sum", Interval(IntervalUnit::MonthDayNano)) => Decimal256(76, 0),
+        _ => return None,
+    })
+}
+
+fn widen_sum(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let (function, args) = match &mut expr {
+        Expr::AggregateFunction(call) => (call.func.name(), &mut call.params.args),
+        Expr::WindowFunction(call) => (call.fun.name(), &mut call.params.args),
         _ => return Ok(Transformed::no(expr)),
     };
     let [term] = &mut args[..] else { return Ok(Transformed::no(expr)) };
-    if !type_of(term, schema).is_integer() {
-        return Ok(Transformed::no(expr));
-    }
-    *term = widened(term);
+    let Some(wider) = wider_type(function, type_of(term, schema)) else { return Ok(Transformed::no(expr)) };
+    *term = Checked::convert(std::mem::take(term), &wider)?;
     Ok(Transformed::yes(expr))
 }

@@ -38,7 +38,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let names = build::Names::unused_in(&plan)?;
     let plan = set_operations::count_copies(using::without_marks(plan)?, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
-    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, integers::subtract_with_sign)?)?)?;
+    let plan = coerced(decimals::mix_exactly(plan)?)?;
     let joined = subqueries::to_joins(plan, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
     if !has_parameters {

@@ -63,11 +63,9 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
     physical.push(Arc::new(super::long_limits::SpillLongLimits));
     physical.insert(0, Arc::new(PinSortsOfOffsets));
     let id = state.session_id().to_owned();
-    SessionStateBuilder::new_from_existing(state)
-        .with_session_id(id)
-        .with_optimizer_rules(rules)
-        .with_physical_optimizer_rules(physical)
-        .build()
+    let mut builder = SessionStateBuilder::new_from_existing(state);
+    builder.expr_planners().get_or_insert_default().push(Arc::new(super::integers::SubtractWithSign));
+    builder.with_session_id(id).with_optimizer_rules(rules).with_physical_optimizer_rules(physical).build()
 }
 
 #[derive(Debug)]

@@ -177,6 +177,19 @@ fn a_leak_in_any_kind_of_column_is_named_for_any_kind_of_target() {
 }
 
 #[test]
+fn whole_numbers_that_fix_the_label_are_a_leak_and_copies_of_a_row_are_none() {
+    let sandbox = embedded();
+    let line = |row: usize, [a, b, ..]: [f64; 4]| {
+        let branch = (a * 200.0) as usize;
+        format!("{branch},{},{}", (b * 1e6) as usize + row, branch * 7 % 11 % 2)
+    };
+    let once = csv("branch,amount,y", 1_500, line);
+    sandbox.write("t.csv", once.clone() + &once.split_once('\n').unwrap().1.repeat(2));
+    let said = sandbox.ok("extract t.csv --target y --auto --output out").stderr;
+    assert!(said.contains("'branch' all but") && !said.contains("'amount' all but"), "{said}");
+}
+
+#[test]
 fn codes_prices_versions_and_a_logarithm_of_the_target_are_seen_for_what_they_are() {
     let sandbox = embedded();
     let line = |row: usize, [a, b, ..]: [f64; 4]| {

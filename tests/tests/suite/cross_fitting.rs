@@ -98,6 +98,7 @@ fn a_table_of_one_category_keeps_its_signal() {
         let held_out = sandbox.json("extract t.csv --target y --auto --test-fraction 0.25 --output out --overwrite");
         assert!((0.88..0.92).contains(&held_out["linearBaseline"]["auc"].as_f64().unwrap()), "{held_out}");
         assert!((4_750..5_250).contains(&held_out["testRowsWritten"].as_u64().unwrap()));
+        assert_eq!(held_out["fitScans"], 3);
     }
 }
 

@@ -174,6 +174,13 @@ fn a_guessed_type_that_the_answer_may_depend_on_gets_a_warning() {
         (statement("length(v) + length(n) AS a"), "v"),
         (statement("coalesce(v, v) AS w") + &statement("w || 1 * 2 AS a"), "v"),
         (statement("v * 2 + n AS a"), ""),
+        (statement("v = n AS a"), "v"),
+        (statement("v IN (n, 3) AS a"), "v"),
+        (statement("nullif(v, n) + 1 AS a"), "v"),
+        (statement("v AS a"), "v"),
+        (statement("n < n AS a"), "n"),
+        (statement("greatest(n, n) * 2 AS a, sqrt(coalesce(v, 0)) AS b"), "n"),
+        (statement("v, v > 1 AS a") + "- VectorAssembler: {inputCols: [v, a], outputCol: b}", ""),
         ("- FeatureHasher: {inputCols: [n], outputCol: a}".to_owned(), "n"),
     ];
     for (stages, doubted) in cases {

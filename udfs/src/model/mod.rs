@@ -14,10 +14,10 @@ use std::sync::Arc;
 
 use chrono::{SecondsFormat, Utc};
 
+pub use crate::spark::sql::Reliance;
 pub use binding::{Applied, Segment, TransformPlan};
 pub use description::{ColumnDescription, Description, PcaSummary, StageDescription};
 pub use from_spark::FromSpark;
-pub use reliance::Reliance;
 pub use spellings::{Spelling, Spellings};
 pub use stored::FORMAT_VERSION;
 pub use tables::{ModelTable, names_table};

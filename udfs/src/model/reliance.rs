@@ -2,18 +2,8 @@
 
 use super::Model;
 use crate::definition::{Accepts, Definition};
-use crate::spark::sql::Select;
+use crate::spark::sql::{Reliance, Select};
 use crate::stages::FeatureHasher;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reliance {
-    /// It computes with the column.
-    Value,
-    /// It reads the column as text, so `1.10` and `1.1` differ.
-    Spelling,
-    /// It treats numbers in one way and text in another.
-    Type,
-}
 
 impl Model {
     /// The input columns whose type no stage tells.
@@ -30,22 +20,21 @@ impl Model {
     fn reliance_on(&self, column: &str, selects: &[Option<Select>]) -> Reliance {
         let (mut copies, mut most) = (vec![column.to_owned()], Reliance::Value);
         for (fitted, select) in self.stages.iter().zip(selects) {
-            if select.as_ref().is_some_and(|select| select.reads_as_text(&mut copies)) {
-                most = most.max(Reliance::Spelling);
-            }
+            most = select.iter().fold(most, |most, select| most.max(select.reliance_on(&mut copies)));
             let Ok(wiring) = fitted.stage.wiring() else { continue };
             for (name, accepts) in wiring.transform_inputs() {
-                let is_copy = copies.iter().any(|copy| copy.eq_ignore_ascii_case(name));
                 most = most.max(match accepts {
-                    _ if is_copy && fitted.stage.name() == FeatureHasher::NAME => Reliance::Type,
+                    _ if !copies.iter().any(|copy| copy.eq_ignore_ascii_case(name)) => continue,
+                    _ if fitted.stage.name() == FeatureHasher::NAME => Reliance::Type,
+                    // Spark would have refused text.
+                    Accepts::Number | Accepts::NumberOrVector => return Reliance::Value,
                     // An indexer of the column itself has told by its labels that they are numbers.
-                    Accepts::Category | Accepts::Text if is_copy && !name.eq_ignore_ascii_case(column) => {
-                        Reliance::Spelling
-                    }
+                    Accepts::Category | Accepts::Text if !name.eq_ignore_ascii_case(column) => Reliance::Spelling,
                     _ => Reliance::Value,
                 });
             }
         }
-        most
+        let is_written_again = copies.iter().any(|copy| !copy.eq_ignore_ascii_case(column));
+        if is_written_again { most.max(Reliance::Spelling) } else { most }
     }
 }

@@ -33,6 +33,11 @@ pub struct Split {
 }
 
 impl TestRows {
+    /// The split that keeps the other rows.
+    pub fn training(self) -> Split {
+        Split { test_rows: self, keeps_test: false }
+    }
+
     pub fn from(position: usize, column: &ColumnInfo, value: &str) -> Result<Self> {
         typed(value, &column.shape.data_type).ok_or_else(|| {
             let example = if column.shape.data_type.is_temporal() { " Write a date as 2024-03-01." } else { "" };

@@ -2,19 +2,27 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::array::{ArrayRef, AsArray, Decimal256Array, IntervalMonthDayNanoArray};
 use datafusion::arrow::compute::kernels::numeric;
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::arrow::datatypes::{
+    DataType, Decimal256Type, Field, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType, i256,
+};
 use datafusion::arrow::error::ArrowError;
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    ColumnarValue, Expr, Operator, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, lit,
 };
 use datafusion::physical_expr_common::datum::apply;
 
 use super::helpers::ANY_ARGUMENTS;
+use crate::column_info::value_type;
 use crate::error;
+
+/// An interval is summed as one number, which has this many bits for its nanoseconds, and for its days.
+const NANOSECOND_BITS: u8 = 110;
+const DAY_BITS: u8 = 70;
 
 /// Only rewritten plans call these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,28 +30,81 @@ pub enum Checked {
     Add,
     Subtract,
     Multiply,
-    /// A whole decimal as a signed integer of 64 bits.
-    Signed,
-    Unsigned,
+    /// Of two unsigned integers, as a signed one.
+    Difference,
+    /// Its first argument in the type of its second.
+    Convert,
 }
 
 impl Checked {
+    /// Holds any integer of 64 bits.
+    pub const WIDE: DataType = DataType::Decimal128(20, 0);
+
     pub fn named(name: &str) -> Option<Self> {
-        let all = [Self::Add, Self::Subtract, Self::Multiply, Self::Signed, Self::Unsigned];
+        let all = [Self::Add, Self::Subtract, Self::Multiply, Self::Difference, Self::Convert];
         all.into_iter().find(|checked| checked.name() == name)
     }
 
     pub fn call(self, args: Vec<Expr>) -> Expr {
         ScalarUDF::from(self).call(args)
     }
+
+    pub fn convert(value: Expr, to: &DataType) -> Result<Expr> {
+        Ok(Self::Convert.call(vec![value, lit(ScalarValue::try_from(to)?)]))
+    }
 }
 
 fn overflow(cause: ArrowError, data_type: &DataType) -> ArrowError {
-    let (ArrowError::ArithmeticOverflow(sum) | ArrowError::CastError(sum)) = &cause else { return cause };
-    let bits = 8 * data_type.primitive_width().unwrap_or(8);
-    let wider = if bits < 64 { "BIGINT" } else { "DECIMAL(38, 0) or DOUBLE" };
-    let error = error!("a result does not fit an integer of {bits} bits ({sum}). Cast its operands to {wider}.");
-    ArrowError::ExternalError(error.into())
+    use ArrowError::{ArithmeticOverflow, CastError, InvalidArgumentError};
+    let (ArithmeticOverflow(sum) | CastError(sum) | InvalidArgumentError(sum)) = &cause else { return cause };
+    let (kind, way) = match (data_type, 8 * data_type.primitive_width().unwrap_or(8)) {
+        (_, bits) if data_type.is_integer() => (
+            format!("an integer of {bits} bits"),
+            if bits < 64 { "Cast its operands to BIGINT" } else { "Cast its operands to DECIMAL(38, 0) or DOUBLE" },
+        ),
+        _ if data_type.is_decimal() => (data_type.to_string(), "Cast its operands to DOUBLE"),
+        _ => ("an interval".to_owned(), "Add up its seconds instead, with extract(epoch FROM ...)"),
+    };
+    ArrowError::ExternalError(error!("a result does not fit {kind} ({sum}). {way}.").into())
+}
+
+fn packed(interval: IntervalMonthDayNano) -> i256 {
+    let days = (i256::from(interval.months) << DAY_BITS) + i256::from(interval.days);
+    (days << NANOSECOND_BITS) + i256::from(interval.nanoseconds)
+}
+
+fn unpacked(total: i256) -> Option<IntervalMonthDayNano> {
+    let split = |whole: i256, bits: u8| {
+        let high = (whole + (i256::ONE << (bits - 1))) >> bits;
+        Some((high, (whole - (high << bits)).to_i128()?))
+    };
+    let (days, nanoseconds) = split(total, NANOSECOND_BITS)?;
+    let (months, days) = split(days, DAY_BITS)?;
+    Some(IntervalMonthDayNano::new(
+        months.to_i128()?.try_into().ok()?,
+        days.try_into().ok()?,
+        nanoseconds.try_into().ok()?,
+    ))
+}
+
+fn convert(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
+    let strictly = |values: &ArrayRef, to: &DataType| {
+        cast_with_options(values, to, &CastOptions { safe: false, ..Default::default() })
+    };
+    match (values.data_type(), to) {
+        (DataType::Duration(_), _) | (_, DataType::Duration(_)) => strictly(&strictly(values, &DataType::Int64)?, to),
+        (DataType::Interval(_), _) => {
+            let numbers: Decimal256Array = values.as_primitive::<IntervalMonthDayNanoType>().unary(packed);
+            Ok(Arc::new(numbers.with_data_type(to.clone())))
+        }
+        (_, DataType::Interval(_)) => {
+            let too_long = || ArrowError::ArithmeticOverflow("it holds 292 years of hours".to_owned());
+            let intervals: IntervalMonthDayNanoArray =
+                values.as_primitive::<Decimal256Type>().try_unary(|total| unpacked(total).ok_or_else(too_long))?;
+            Ok(Arc::new(intervals))
+        }
+        _ => strictly(values, to),
+    }
 }
 
 impl ScalarUDFImpl for Checked {
@@ -52,9 +113,14 @@ impl ScalarUDFImpl for Checked {
             Self::Add => "fletch_add",
             Self::Subtract => "fletch_subtract",
             Self::Multiply => "fletch_multiply",
-            Self::Signed => "fletch_signed",
-            Self::Unsigned => "fletch_unsigned",
+            Self::Difference => "fletch_difference",
+            Self::Convert => "fletch_convert",
         }
+    }
+
+    fn schema_name(&self, args: &[Expr]) -> Result<String> {
+        let names: Vec<_> = args.iter().map(|arg| arg.schema_name().to_string()).collect();
+        Ok(if *self == Self::Difference { names.join(" - ") } else { format!("{}({})", self.name(), names.join(",")) })
     }
 
     fn signature(&self) -> &Signature {
@@ -62,29 +128,35 @@ impl ScalarUDFImpl for Checked {
     }
 
     fn return_type(&self, types: &[DataType]) -> Result<DataType> {
-        Ok(match self {
-            Self::Signed => DataType::Int64,
-            Self::Unsigned => DataType::UInt64,
-            _ => types[0].clone(),
-        })
+        match self {
+            Self::Difference if types.iter().all(|own| value_type(own).is_unsigned_integer()) => Ok(DataType::Int64),
+            // A CASE can turn out to be of another type than its first branch.
+            Self::Difference => BinaryTypeCoercer::new(&types[0], &Operator::Minus, &types[1]).get_result_type(),
+            Self::Convert => Ok(types[1].clone()),
+            _ => Ok(types[0].clone()),
+        }
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
-        let data_type = self.return_type(std::slice::from_ref(args.arg_fields[0].data_type()))?;
-        Ok(Arc::new(Field::new(self.name(), data_type, args.arg_fields.iter().any(|field| field.is_nullable()))))
+        let types: Vec<_> = args.arg_fields.iter().map(|field| field.data_type().clone()).collect();
+        let operands = if *self == Self::Convert { &args.arg_fields[..1] } else { args.arg_fields };
+        let is_nullable = operands.iter().any(|field| field.is_nullable());
+        Ok(Arc::new(Field::new(self.name(), self.return_type(&types)?, is_nullable)))
     }
 
     fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let explained =
-            |result: Result<ArrayRef, ArrowError>| result.map_err(|cause| overflow(cause, args.return_type()));
+        let to = args.return_type();
+        let explained = |result: Result<ArrayRef, ArrowError>| result.map_err(|cause| overflow(cause, to));
+        let array = |at: usize| args.args[at].to_array(args.number_rows);
         let operation = match self {
             Self::Add => numeric::add,
             Self::Subtract => numeric::sub,
             Self::Multiply => numeric::mul,
-            Self::Signed | Self::Unsigned => {
-                let (wide, strictly) =
-                    (args.args[0].to_array(args.number_rows)?, CastOptions { safe: false, ..Default::default() });
-                return Ok(ColumnarValue::Array(explained(cast_with_options(&wide, args.return_type(), &strictly))?));
+            Self::Convert => return Ok(ColumnarValue::Array(explained(convert(&array(0)?, to))?)),
+            Self::Difference => {
+                let working = if to.is_integer() { &Self::WIDE } else { to };
+                let difference = numeric::sub(&convert(&array(0)?, working)?, &convert(&array(1)?, working)?)?;
+                return Ok(ColumnarValue::Array(explained(convert(&difference, to))?));
             }
         };
         apply(&args.args[0], &args.args[1], |left, right| explained(operation(left, right)))

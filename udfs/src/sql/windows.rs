@@ -1,10 +1,11 @@
 //! Window functions that hold their own clauses. A plan on its way to an executor loses a window's FILTER and
 //! IGNORE NULLS, and the mark that says that the optimiser turned it round. So these are never turned round.
 
+use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray};
 use datafusion::arrow::compute::filter;
 use datafusion::arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, ScalarValue};
@@ -15,6 +16,7 @@ use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl,
 };
 use datafusion::physical_expr::PhysicalExpr;
+use itertools::Itertools;
 
 use super::helpers::ANY_ARGUMENTS;
 
@@ -100,9 +102,14 @@ impl WindowAggregate {
         &self,
         args: AccumulatorArgs,
         make: fn(&AggregateUDF, AccumulatorArgs) -> Result<Box<dyn Accumulator>>,
-    ) -> Result<Box<dyn Accumulator>> {
+    ) -> Result<Frame> {
         let args = AccumulatorArgs { exprs: self.own(args.exprs), expr_fields: self.own(args.expr_fields), ..args };
-        Ok(Box::new(Frame { inner: make(&self.inner, args)?, has_filter: self.has_filter, check: self.check.clone() }))
+        Ok(Frame {
+            inner: make(&self.inner, args)?,
+            has_filter: self.has_filter,
+            copies: None,
+            check: self.check.clone(),
+        })
     }
 }
 
@@ -146,11 +153,15 @@ impl AggregateUDFImpl for WindowAggregate {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        self.around(args, AggregateUDF::accumulator)
+        Ok(Box::new(self.around(args, AggregateUDF::accumulator)?))
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        self.around(args, AggregateUDF::create_sliding_accumulator)
+        // DataFusion's own slide only over the distinct values of 64-bit integers.
+        let counts_copies = args.is_distinct && matches!(self.inner.name(), "sum" | "avg");
+        let args = AccumulatorArgs { is_distinct: args.is_distinct && !counts_copies, ..args };
+        let frame = self.around(args, AggregateUDF::create_sliding_accumulator)?;
+        Ok(Box::new(Frame { copies: counts_copies.then(HashMap::new), ..frame }))
     }
 }
 
@@ -158,26 +169,38 @@ impl AggregateUDFImpl for WindowAggregate {
 struct Frame {
     inner: Box<dyn Accumulator>,
     has_filter: bool,
+    /// How often the frame has each value, if only the first of those counts.
+    copies: Option<HashMap<ScalarValue, isize>>,
     check: Option<Arc<dyn Check>>,
 }
 
 impl Frame {
-    fn kept(&self, values: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
-        match values.split_last().filter(|_| self.has_filter) {
-            Some((keeps, values)) => values.iter().map(|values| Ok(filter(values, keeps.as_boolean())?)).collect(),
-            None => Ok(values.to_vec()),
-        }
+    /// Those of the rows that count, as they enter (1) or leave (-1).
+    fn kept(&mut self, values: &[ArrayRef], step: isize) -> Result<Vec<ArrayRef>> {
+        let kept: Vec<_> = match values.split_last().filter(|_| self.has_filter) {
+            Some((keeps, values)) => values.iter().map(|values| filter(values, keeps.as_boolean())).try_collect()?,
+            None => values.to_vec(),
+        };
+        let Some(copies) = &mut self.copies else { return Ok(kept) };
+        let is_only_one = |row: usize| {
+            let value = ScalarValue::try_from_array(&kept[0], row)?;
+            let before = copies.remove(&value).unwrap_or(0);
+            copies.extend((before + step > 0).then_some((value, before + step)));
+            Ok(before.min(before + step) == 0)
+        };
+        let counts: Vec<bool> = (0..kept[0].len()).map(is_only_one).collect::<Result<_>>()?;
+        Ok(vec![filter(&kept[0], &BooleanArray::from(counts))?])
     }
 }
 
 impl Accumulator for Frame {
     fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let kept = self.kept(values)?;
+        let kept = self.kept(values, 1)?;
         self.inner.update_batch(&kept)
     }
 
     fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let kept = self.kept(values)?;
+        let kept = self.kept(values, -1)?;
         self.inner.retract_batch(&kept)
     }
 

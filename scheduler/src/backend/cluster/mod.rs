@@ -127,6 +127,11 @@ impl Cluster {
             Ok(Some(status)) => status,
             Ok(None) => {
                 let stored = self.roster.server.state.task_manager.get_job_status(job).await.map_err(internal)?;
+                // Only a panic drops the sender of a job that is still being planned.
+                ensure!(
+                    !matches!(stored, Some(JobStatus { status: None | Some(Status::Queued(_)), .. })),
+                    "internal error: the plan could not be cut into stages. The scheduler's log has the cause."
+                );
                 stored.ok_or_else(|| lost("its job was forgotten"))?
             }
             Err(_) => return Ok(None),
@@ -137,12 +142,12 @@ impl Cluster {
     async fn finish(
         &self,
         job: &JobId,
-        mut statuses: mpsc::Receiver<JobStatus>,
+        statuses: &mut mpsc::Receiver<JobStatus>,
         watcher: &Watcher,
     ) -> Result<Vec<PartitionLocation>> {
         let (mut waiting, mut waited) = (WaitingFor::Tasks, Duration::ZERO);
         loop {
-            let status = self.next_status(job, &mut statuses).await;
+            let status = self.next_status(job, statuses).await;
             if let Some(error) = self.roster.jobs.lock().await.get_mut(job).and_then(|job| job.failure.take()) {
                 return Err(error);
             }
@@ -174,12 +179,13 @@ impl Cluster {
         let settings = Arc::new(SessionContext::new_with_state(SessionStateBuilder::new().with_config(config).build()));
         let ((subscriber, statuses), mut jobs) = (mpsc::channel(256), self.roster.jobs.lock().await);
         let job = self.roster.server.submit_physical_plan("fletch", settings, plan, Some(subscriber));
-        let job = job.await.map_err(internal)?;
+        let job =
+            job.await.map_err(|cause| internal(format!("it takes no more plans ({cause}). Restart the scheduler.")))?;
         jobs.insert(job.clone(), Wanted::default());
         drop(jobs);
-        let mut submitted = Submitted { roster: self.roster.clone(), job: job.clone(), has_succeeded: false };
-        let locations = self.finish(&job, statuses, watcher).await?;
-        submitted.has_succeeded = true;
+        let mut submitted = Submitted { roster: self.roster.clone(), job: job.clone(), statuses: None };
+        let locations = self.finish(&job, submitted.statuses.insert(statuses), watcher).await?;
+        submitted.statuses = None;
         Ok((submitted, locations))
     }
 
@@ -210,20 +216,25 @@ impl Cluster {
 struct Submitted {
     roster: Arc<Roster>,
     job: JobId,
-    has_succeeded: bool,
+    /// Until it has succeeded.
+    statuses: Option<mpsc::Receiver<JobStatus>>,
 }
 
 impl Drop for Submitted {
     fn drop(&mut self) {
-        let (roster, job, has_succeeded) = (self.roster.clone(), self.job.clone(), self.has_succeeded);
+        let (roster, job, statuses) = (self.roster.clone(), self.job.clone(), self.statuses.take());
         let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
         runtime.spawn(async move {
             roster.jobs.lock().await.remove(&job);
             roster.changed.notify_waiters();
+            let (Some(statuses), tasks) = (statuses, &roster.server.state.task_manager) else { return };
             // A job that is still being planned does not hear of its cancellation, so it is told until it has ended.
-            for attempt in (0..).take_while(|_| !has_succeeded) {
-                match roster.server.state.task_manager.get_job_status(&job).await.ok().flatten().map(|job| job.status) {
+            for attempt in 0.. {
+                match tasks.get_job_status(&job).await.ok().flatten().map(|job| job.status) {
                     Some(Some(Status::Running(_))) => drop(roster.server.cancel_job(job.clone()).await),
+                    Some(None | Some(Status::Queued(_))) if statuses.is_closed() => {
+                        return drop(tasks.fail_unscheduled_job(&job, "its planning stopped".to_owned()).await);
+                    }
                     Some(None | Some(Status::Queued(_))) => {}
                     None if attempt < 10 => {}
                     _ => break,
@@ -291,5 +302,55 @@ impl Backend for Cluster {
             cluster.clone().fetch(location)
         };
         Ok(stream::iter(locations).then(fetch).try_flatten().boxed())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use datafusion::arrow::array::RecordBatch;
+    use datafusion::arrow::datatypes::{Schema, SchemaRef};
+    use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+    use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+    use datafusion::physical_plan::empty::EmptyExec;
+    use fletch_executor::operator::{Operator, PerPartition};
+
+    use super::*;
+
+    #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+    struct PanicsWhenCopied;
+
+    static IS_PLANNED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+
+    impl Operator for PanicsWhenCopied {
+        const NAME: &'static str = "PanicExec";
+
+        fn schema(&self) -> SchemaRef {
+            assert!(!IS_PLANNED.swap(true, std::sync::atomic::Ordering::Relaxed), "a fault of the planner");
+            Arc::new(Schema::empty())
+        }
+
+        fn describe(&self) -> String {
+            String::new()
+        }
+
+        fn run(
+            &self,
+            _: usize,
+            input: SendableRecordBatchStream,
+            _: Arc<TaskContext>,
+        ) -> impl futures::Stream<Item = Result<RecordBatch>> + Send + use<> {
+            input.err_into()
+        }
+    }
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_panic_while_stages_are_planned_fails_the_job() {
+        let cluster = Cluster::start(Links::new(None).unwrap(), Embedded::default()).await.unwrap();
+        let rows = Arc::new(EmptyExec::new(Arc::new(Schema::empty())).with_partitions(2));
+        let plan = PerPartition::plan(PanicsWhenCopied, Arc::new(CoalescePartitionsExec::new(rows)));
+        let watcher = Watcher::default();
+        let ended = tokio::time::timeout(PATIENCE, cluster.attempt(plan, cluster_config(), &watcher)).await;
+        let error = ended.expect("the job hangs").err().unwrap();
+        assert!(error.to_string().contains("could not be cut into stages"), "{error}");
     }
 }

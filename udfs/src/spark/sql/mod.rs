@@ -20,6 +20,7 @@ pub use evaluate::Expression;
 pub use parse::Select;
 pub use select::{Computed, Selection};
 pub use spell::{double_literal, name_literal, text_literal, translated};
+pub use spelling::Reliance;
 
 use crate::kernel::{AnyKernel, Decoder};
 use crate::{Error, error};

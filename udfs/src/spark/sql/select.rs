@@ -9,7 +9,7 @@ use super::parse::{Item, Select, Term};
 use super::typed::{Node, Operation, Type, Value};
 use super::{Dialect, refusal};
 use crate::column_info::find_name;
-use crate::{Result, bail, ensure, error};
+use crate::{Result, UserOption, bail, ensure, error};
 
 /// A name stands for a copy of its expression, so a statement can be far larger than its text.
 const MAX_NODES: usize = 200_000;
@@ -57,7 +57,8 @@ fn typed(term: &Term, (table, beside): (&Columns, &Columns), dialect: Dialect) -
     let arguments: Vec<_> = arguments.iter().map(|argument| typed(argument, (table, beside), dialect)).try_collect()?;
     let Some(node) = (Call { text, dialect }).typed(name, &arguments) else {
         let types = arguments.iter().map(|argument| argument.data_type.to_string()).unique().join(" and ");
-        return Err(refusal(text, format!("is not supported for {types}")));
+        let refusal = refusal(text, format!("is not supported for {types}."));
+        return Err(refusal.advising("If a column had another type in Spark, give that with {}.", [UserOption::Types]));
     };
     ensure!(node.size() <= MAX_NODES, "the statement is too large once its names are spelt out");
     if let Operation::Matches(pattern) | Operation::Replace(pattern, _) | Operation::Split(pattern) = &node.operation {

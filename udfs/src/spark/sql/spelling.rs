@@ -1,52 +1,92 @@
-//! Whether a statement's answer depends on how a column's values are spelt, as `length(v)` does for `1.10`.
+//! How much a statement's answer depends on whether a column was text: `length(v)` and `v = u` tell `1.10` from `1.1`.
 
-use super::functions::OF_TEXT;
+use super::functions::{DATE_PARTS, MATH};
 use super::parse::{Item, Select, Term};
 use super::typed::Type;
 
+/// These make a number or a date of text before they use it, or do not look at it.
+const BY_VALUE: &str = "+ - * / % div mod pmod negative positive abs floor ceil ceiling round isnan isnull isnotnull and or not \
+    datediff to_date date int bigint float double boolean";
+const BY_ORDER: &str = "< <= > >= greatest least";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reliance {
+    /// It computes with the column.
+    Value,
+    /// It may read the column as text, so `1.10` and `1.1` differ.
+    Spelling,
+    /// It treats numbers in one way and text in another, so even `9` and `10` do.
+    Type,
+}
+
+fn is_among(names: &str, name: &str) -> bool {
+    names.split_whitespace().any(|own| own == name)
+}
+
 impl Term {
-    /// Whether its value can be that of one of the columns, unchanged.
-    fn passes_on(&self, columns: &[String]) -> bool {
+    /// Whether its value can be that of a column, unchanged, that is one of those meant.
+    fn passes_on(&self, is_meant: &impl Fn(&str) -> bool) -> bool {
         match self {
-            Self::Column(name) => columns.iter().any(|column| column.eq_ignore_ascii_case(name)),
+            Self::Column(name) => is_meant(name),
             Self::Constant(..) => false,
-            Self::Call { name, arguments, .. } => {
-                let is_result = |at: usize| match name.as_str() {
-                    "case" | "if" => at % 2 == 1 || at + 1 == arguments.len(),
-                    "coalesce" | "nvl" | "ifnull" | "nullif" | "greatest" | "least" => true,
-                    _ => false,
-                };
-                arguments.iter().enumerate().any(|(at, argument)| is_result(at) && argument.passes_on(columns))
+            Self::Call { arguments, .. } => {
+                arguments.iter().enumerate().any(|(at, argument)| self.may_give(at) && argument.passes_on(is_meant))
             }
         }
     }
 
-    fn text_arguments(&self) -> &[Term] {
-        let Self::Call { name, arguments, .. } = self else { return &[] };
-        let listed = OF_TEXT.iter().find(|(names, ..)| names.contains(&name.as_str()));
-        match (name.as_str(), &arguments[..]) {
-            ("||" | "concat" | "concat_ws" | "like" | "rlike" | "regexp_replace" | "split" | "string", _)
-            | ("cast" | "try_cast", [_, Self::Constant(_, Type::Text)]) => arguments,
-            _ => &arguments[..listed.map_or(0, |(_, (texts, _), ..)| *texts).min(arguments.len())],
+    fn may_give(&self, argument: usize) -> bool {
+        let Self::Call { name, arguments, .. } = self else { return false };
+        match name.as_str() {
+            "case" | "if" => argument % 2 == 1 || argument + 1 == arguments.len(),
+            _ => is_among("coalesce nvl ifnull nullif greatest least", name),
+        }
+    }
+
+    /// Of this call alone, on those of its arguments that are meant.
+    fn reliance(&self, is_meant: &impl Fn(&str) -> bool) -> Reliance {
+        let Self::Call { name, arguments, .. } = self else { return Reliance::Value };
+        let name = name.as_str();
+        let may_be_text = |term: &Term| matches!(term, Self::Constant(_, Type::Text)) || term.passes_on(&|_| true);
+        let converts = match &arguments[..] {
+            [_, Self::Constant(_, to)] if is_among("cast try_cast", name) => *to != Type::Text,
+            _ => {
+                is_among(BY_VALUE, name)
+                    || MATH.iter().any(|(names, ..)| names.contains(&name))
+                    || DATE_PARTS.iter().any(|(names, _)| names.contains(&name))
+            }
+        };
+        match name {
+            _ if converts || !arguments.iter().any(|argument| argument.passes_on(is_meant)) => Reliance::Value,
+            _ if is_among(BY_ORDER, name) && arguments.iter().all(may_be_text) => Reliance::Type,
+            // What becomes of their result decides.
+            _ if is_among("case if coalesce nvl ifnull", name) => Reliance::Value,
+            _ => Reliance::Spelling,
         }
     }
 }
 
 impl Select {
     /// `columns` hold one column's values. Afterwards they are those of the result that do.
-    pub fn reads_as_text(&self, columns: &mut Vec<String>) -> bool {
-        let mut reads = self.inner.as_ref().is_some_and(|inner| inner.reads_as_text(columns));
-        let named = self
-            .items
-            .iter()
-            .filter_map(|item| if let Item::Named(term, name) = item { Some((term, name)) } else { None });
-        for term in named.clone().map(|(term, _)| term).chain(&self.filter) {
-            term.visit(&mut |part| reads |= part.text_arguments().iter().any(|text| text.passes_on(columns)));
+    pub fn reliance_on(&self, columns: &mut Vec<String>) -> Reliance {
+        let mut most = self.inner.as_ref().map_or(Reliance::Value, |inner| inner.reliance_on(columns));
+        let mut look_at = |term: &Term, columns: &[String]| {
+            let is_meant = |name: &str| columns.iter().any(|column| column.eq_ignore_ascii_case(name));
+            term.visit(&mut |part| most = most.max(part.reliance(&is_meant)));
+            term.passes_on(&is_meant)
+        };
+        self.filter.iter().for_each(|filter| _ = look_at(filter, columns));
+        // An item can use the names of those before it.
+        let (mut in_reach, mut copies) = (columns.clone(), Vec::new());
+        for item in &self.items {
+            let Item::Named(term, name) = item else { continue };
+            columns.retain(|column| !name.eq_ignore_ascii_case(column));
+            if look_at(term, &in_reach) {
+                in_reach.push(name.clone());
+                copies.push(name.clone());
+            }
         }
-        let copies: Vec<_> =
-            named.clone().filter(|(term, _)| term.passes_on(columns)).map(|(_, name)| name.clone()).collect();
-        columns.retain(|column| !named.clone().any(|(_, name)| name.eq_ignore_ascii_case(column)));
         columns.extend(copies);
-        reads
+        most
     }
 }
