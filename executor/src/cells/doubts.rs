@@ -60,6 +60,7 @@ fn untold(column: &TextColumn, cell_type: &CellType) -> Option<Remark> {
     let guess = match (cell_type, &column.evidence.examples.padded) {
         (CellType::Integer { .. }, Some(example)) => format!("has {}, which is read as a number", quoted(example)),
         (CellType::Integer { .. }, None) if reliance < Reliance::Type => return None,
+        (CellType::Float { .. }, _) if reliance < Reliance::Spelling => return None,
         _ if reliance == Reliance::Value => return None,
         (CellType::Integer { .. } | CellType::Float { .. }, _) => "is read as numbers".to_owned(),
         (CellType::Date { .. } | CellType::Timestamp { .. }, _) => "is read as dates".to_owned(),

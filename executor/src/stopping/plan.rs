@@ -12,7 +12,9 @@ use datafusion::common::{JoinType, Result};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{AggregateUDF, ColumnarValue};
+use datafusion::logical_expr::{WindowFunctionDefinition, WindowUDF};
 use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::lit;
 use datafusion::physical_expr::window::{PlainAggregateWindowExpr, SlidingAggregateWindowExpr};
 use datafusion::physical_plan::coop::make_cooperative;
@@ -21,10 +23,11 @@ use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, NestedL
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec, WindowExpr, create_window_expr};
+use datafusion::physical_plan::windows::{StandardWindowExpr, WindowUDFExpr};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, replace_children_if_necessary,
 };
-use fletch_udfs::sql::{Check, WindowAggregate};
+use fletch_udfs::sql::{Check, WindowAggregate, WindowValue};
 use futures::{FutureExt, StreamExt, stream};
 use tokio_util::sync::CancellationToken;
 
@@ -80,22 +83,38 @@ fn with_watched_filter(node: &Plan, watch: &Arc<Watch>) -> Result<Option<Plan>> 
     join.filter().or(always.as_ref()).map(|filter| join.builder().with_filter(watched(filter)).build_exec()).transpose()
 }
 
+fn aggregate_of(call: &Arc<dyn WindowExpr>) -> Option<&AggregateFunctionExpr> {
+    let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
+    plain.or(call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr))
+}
+
+type Terms = Vec<Arc<dyn PhysicalExpr>>;
+
+/// A window's function that asks whether to go on, its arguments, and whether it has DISTINCT.
+fn asking(call: &Arc<dyn WindowExpr>, watch: &Arc<Watch>) -> Option<(WindowFunctionDefinition, Terms, bool)> {
+    if let Some(aggregate) = aggregate_of(call) {
+        let ours = aggregate.fun().inner().downcast_ref::<WindowAggregate>()?.asking(watch.clone());
+        return Some((Arc::new(AggregateUDF::from(ours)).into(), call.expressions(), aggregate.is_distinct()));
+    }
+    let standard = call.as_any().downcast_ref::<StandardWindowExpr>()?.get_standard_func_expr();
+    let standard = standard.as_any().downcast_ref::<WindowUDFExpr>()?;
+    let ours = standard.fun().inner().downcast_ref::<WindowValue>()?.asking(watch.clone())?;
+    Some((Arc::new(WindowUDF::from(ours)).into(), standard.args().to_vec(), false))
+}
+
 fn with_watched_windows(node: &Plan, watch: &Arc<Watch>) -> Result<Option<Plan>> {
     let watched = |call: &Arc<dyn WindowExpr>, input: &Plan| {
-        let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
-        let aggregate = plain.or(call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr));
-        let ours = aggregate.and_then(|aggregate| aggregate.fun().inner().downcast_ref::<WindowAggregate>());
-        let Some((aggregate, ours)) = aggregate.zip(ours) else { return Ok(call.clone()) };
+        let Some((function, terms, is_distinct)) = asking(call, watch) else { return Ok(call.clone()) };
         create_window_expr(
-            &Arc::new(AggregateUDF::from(ours.asking(watch.clone()))).into(),
+            &function,
             call.name().to_owned(),
-            &call.expressions(),
+            &terms,
             call.partition_by(),
             call.order_by(),
             call.get_window_frame().clone(),
             input.schema(),
-            aggregate.ignore_nulls(),
-            aggregate.is_distinct(),
+            aggregate_of(call).is_some_and(AggregateFunctionExpr::ignore_nulls),
+            is_distinct,
             None,
         )
     };

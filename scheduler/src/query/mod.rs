@@ -2,6 +2,7 @@
 
 mod ambiguity;
 mod constant_keys;
+mod distinct_order;
 mod first_vector;
 mod parameter_types;
 pub(crate) mod parameters;
@@ -237,6 +238,7 @@ impl<'a> Setting<'a> {
             if names_subqueries {
                 name_subqueries(&mut statement)?;
             }
+            syntax::visit(&mut statement, &mut distinct_order::DistinctOrder)?;
             syntax::visit(&mut statement, &mut Bracketing::new(qualifies_keys))?;
             let bare_names = ambiguity::bare_names(&mut statement)?;
             let mut named_columns = Vec::new();

@@ -37,6 +37,11 @@ pub fn check_overflow(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn check_operator(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    if matches!(&expr, Expr::BinaryExpr(binary) if binary.op.is_numerical_operators())
+        && let full @ (DataType::Decimal128(38, _) | DataType::Decimal256(76, _)) = type_of(&expr, schema)
+    {
+        return Checked::convert(expr, &full).map(Transformed::yes);
+    }
     let integer_type = |operand: &Expr| operand.get_type(schema).ok().filter(DataType::is_integer);
     let (checked, left, right) = match &mut expr {
         Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {

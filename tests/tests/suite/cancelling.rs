@@ -6,7 +6,7 @@ use fletch_tests::process::{Process, wait_until};
 use fletch_tests::s3::{Fate, S3};
 
 const TABLE: &str = "CREATE VIEW t AS SELECT value AS id, value % 2 AS k FROM range(1000000)";
-const ENDLESS: [&str; 8] = [
+const ENDLESS: [&str; 9] = [
     "SELECT count(*) FROM t a JOIN t b USING (k)",
     "SELECT count(*) FROM t a JOIN t b ON a.k = b.k AND a.id + b.id < 0",
     "SELECT count(*) FROM t a LEFT SEMI JOIN t b ON a.k = b.k",
@@ -15,6 +15,7 @@ const ENDLESS: [&str; 8] = [
     "SELECT sum(value) FROM range(1000000000000)",
     "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS BETWEEN 5000 PRECEDING AND UNBOUNDED FOLLOWING) AS m FROM t)",
     "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS BETWEEN 1 PRECEDING AND 200000 FOLLOWING) AS m FROM t)",
+    "SELECT max(m) FROM (SELECT lead(CASE WHEN id < 0 THEN id END) IGNORE NULLS OVER (ORDER BY id) AS m FROM t)",
 ];
 
 /// Long enough, at 100 ticks a second, to be past reading the table.

@@ -84,3 +84,9 @@ async fn a_sorted_data_frame_stays_sorted_through_a_transform() {
     let batches = model.transform(rows).await.unwrap().collect().await.unwrap();
     assert_eq!(&concat_batches(batches[0].schema_ref(), &batches).unwrap()["x"], &floats([1.0, 3.0, 5.0, 9.0]));
 }
+
+#[test]
+fn distinct_rows_are_sorted_by_their_own_expression() {
+    let query = "SELECT DISTINCT 0, x % 3 + 1 FROM (VALUES (1), (4), (2)) t(x) ORDER BY x % 3 + 1 DESC";
+    assert_eq!(crate::embedded().rows(query), "0,3\n0,2");
+}

@@ -18,6 +18,7 @@ fn integers_are_right_or_refused() {
         ),
         ("sum(CAST('99999999999999999999999999999999999999' AS DECIMAL(38, 0)) - id)", "Decimal128(38, 0)"),
         ("sum(arrow_cast(abs(big), 'Duration(ns)'))", "an interval"),
+        ("CAST(10.5 AS DECIMAL(38, 18)) * CAST(10.5 + id AS DECIMAL(38, 18))", "Decimal128(38, 36)"),
         ("sum(INTERVAL '1000000 hours')", "an interval"),
     ];
     let answered = [
@@ -27,7 +28,10 @@ fn integers_are_right_or_refused() {
         ("SELECT rank() OVER (ORDER BY id) - rank() OVER (ORDER BY id DESC) FROM t ORDER BY id", "-2 0 2"),
         ("SELECT grouping(id + 1), sum(id) FROM t GROUP BY ROLLUP (id + 1) ORDER BY 1, 2", "0,0 0,1 0,2 1,3"),
         ("SELECT sum(DISTINCT big) OVER (ORDER BY id ROWS 1 PRECEDING) > 0 FROM t ORDER BY id", "true true false"),
-        ("SELECT sum(DISTINCT id / 2 + 0.5) OVER (ORDER BY id ROWS 1 PRECEDING) FROM t ORDER BY id", "0.5 0.5 2.0"),
+        (
+            "SELECT sum(DISTINCT CAST(id / 2 + 0.5 AS DECIMAL(9, 1))) OVER (ORDER BY id ROWS 1 PRECEDING) FROM t ORDER BY id",
+            "0.5 0.5 2.0",
+        ),
         ("SELECT CAST(avg(arrow_cast(abs(big), 'Duration(ns)')) AS BIGINT) FROM t", "9223372036854775807"),
         ("SELECT sum(INTERVAL '1 month -2 days -3 hours') = INTERVAL '3 months -6 days -9 hours' FROM t", "true"),
         (

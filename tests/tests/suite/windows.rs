@@ -24,3 +24,23 @@ fn a_window_keeps_its_filter_its_direction_and_its_way_with_nulls() {
         }
     }
 }
+
+#[test]
+fn a_sliding_frame_forgets_the_floats_that_have_left_it() {
+    let cases = [
+        ("NaN", "sum(x)", "NaN NaN 3.0 5.0"),
+        ("inf", "avg(x)", "inf inf 1.5 2.5"),
+        ("1e20", "sum(x) FILTER (WHERE id <> 3) < 2", "false false true false"),
+        ("1e20", "var_pop(x) = 0.25", "false false true true"),
+        ("NaN", "covar_pop(x, id) = 0.25", "false false true true"),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        for (first, call, want) in cases {
+            let (call, test) = call.split_at(call.rfind(')').unwrap() + 1);
+            let rows = format!("(VALUES (1, CAST('{first}' AS DOUBLE)), (2, 1), (3, 2), (4, 3)) t(id, x)");
+            let got = sandbox
+                .rows(&format!("SELECT {call} OVER (ORDER BY id ROWS 1 PRECEDING) {test} FROM {rows} ORDER BY id"));
+            assert_eq!(got.replace('\n', " "), want, "{call}");
+        }
+    }
+}

@@ -6,7 +6,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, Decimal256Array, IntervalMonth
 use datafusion::arrow::compute::kernels::numeric;
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{
-    DataType, Decimal256Type, Field, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType, i256,
+    DataType, Decimal128Type, Decimal256Type, Field, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType, i256,
 };
 use datafusion::arrow::error::ArrowError;
 use datafusion::common::{Result, ScalarValue};
@@ -62,7 +62,11 @@ fn overflow(cause: ArrowError, data_type: &DataType) -> ArrowError {
             format!("an integer of {bits} bits"),
             if bits < 64 { "Cast its operands to BIGINT" } else { "Cast its operands to DECIMAL(38, 0) or DOUBLE" },
         ),
-        _ if data_type.is_decimal() => (data_type.to_string(), "Cast its operands to DOUBLE"),
+        // Arrow's words would show the value without its last digit.
+        _ if data_type.is_decimal() => {
+            let error = error!("a result does not fit {data_type}. Cast its operands to DOUBLE, or to fewer places.");
+            return ArrowError::ExternalError(error.into());
+        }
         _ => ("an interval".to_owned(), "Add up its seconds instead, with extract(epoch FROM ...)"),
     };
     ArrowError::ExternalError(error!("a result does not fit {kind} ({sum}). {way}.").into())
@@ -102,6 +106,13 @@ fn convert(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
             let intervals: IntervalMonthDayNanoArray =
                 values.as_primitive::<Decimal256Type>().try_unary(|total| unpacked(total).ok_or_else(too_long))?;
             Ok(Arc::new(intervals))
+        }
+        // Arrow's arithmetic checks the bits of a result, but not its digits.
+        (DataType::Decimal128(digits, _), _) if values.data_type() == to => {
+            values.as_primitive::<Decimal128Type>().validate_decimal_precision(*digits).map(|()| values.clone())
+        }
+        (DataType::Decimal256(digits, _), _) if values.data_type() == to => {
+            values.as_primitive::<Decimal256Type>().validate_decimal_precision(*digits).map(|()| values.clone())
         }
         _ => strictly(values, to),
     }

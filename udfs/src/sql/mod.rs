@@ -5,6 +5,7 @@ mod binding;
 mod bound;
 mod extremes;
 mod fitted;
+mod frames;
 mod helpers;
 mod integers;
 mod model_kernel;

@@ -3,35 +3,42 @@
 
 use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
+use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray};
-use datafusion::arrow::compute::filter;
+use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::functions_aggregate::all_default_aggregate_functions;
 use datafusion::functions_window::all_default_window_functions;
 use datafusion::logical_expr::function::{AccumulatorArgs, ExpressionArgs, PartitionEvaluatorArgs, WindowUDFFieldArgs};
+use datafusion::logical_expr::window_state::WindowAggState;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl,
 };
 use datafusion::physical_expr::PhysicalExpr;
-use itertools::Itertools;
 
+use super::frames::{Frame, Sliding};
 use super::helpers::ANY_ARGUMENTS;
 
 /// `lag`, `last_value` and their kin, which read another row's value.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct WindowValue {
     name: String,
     inner: Arc<WindowUDF>,
     ignores_nulls: bool,
+    check: Asking,
 }
 
 impl WindowValue {
     pub fn new(inner: Arc<WindowUDF>, ignores_nulls: bool) -> Self {
         let name = format!("fletch_{}{}", inner.name(), if ignores_nulls { "_ignoring_nulls" } else { "" });
-        Self { name, inner, ignores_nulls }
+        Self { name, inner, ignores_nulls, check: Asking::default() }
+    }
+
+    /// Asks before each row's value, since the search for one that is not null can be long. None if there is no search.
+    pub fn asking(&self, check: Arc<dyn Check>) -> Option<Self> {
+        self.ignores_nulls.then(|| Self { check: Asking(Some(check)), ..self.clone() })
     }
 
     pub fn named(name: &str) -> Option<Self> {
@@ -55,7 +62,7 @@ impl WindowUDFImpl for WindowValue {
 
     fn partition_evaluator(&self, args: PartitionEvaluatorArgs) -> Result<Box<dyn PartitionEvaluator>> {
         let args = PartitionEvaluatorArgs::new(args.input_exprs(), args.input_fields(), false, self.ignores_nulls);
-        self.inner.partition_evaluator_factory(args)
+        Ok(Box::new(Watched(self.inner.partition_evaluator_factory(args)?, self.check.clone())))
     }
 
     fn field(&self, args: WindowUDFFieldArgs) -> Result<FieldRef> {
@@ -68,19 +75,75 @@ pub trait Check: std::fmt::Debug + Send + Sync {
     fn check(&self) -> Result<()>;
 }
 
+/// Whom a function asks is no part of what it is.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Asking(Option<Arc<dyn Check>>);
+
+impl Asking {
+    pub fn check(&self) -> Result<()> {
+        self.0.iter().try_for_each(|check| check.check())
+    }
+}
+
+impl PartialEq for Asking {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Asking {}
+
+impl Hash for Asking {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+#[derive(Debug)]
+struct Watched(Box<dyn PartitionEvaluator>, Asking);
+
+impl PartitionEvaluator for Watched {
+    fn memoize(&mut self, state: &mut WindowAggState) -> Result<()> {
+        self.0.memoize(state)
+    }
+
+    fn get_range(&self, row: usize, rows: usize) -> Result<Range<usize>> {
+        self.0.get_range(row, rows)
+    }
+
+    fn is_causal(&self) -> bool {
+        self.0.is_causal()
+    }
+
+    fn evaluate_all(&mut self, values: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
+        self.0.evaluate_all(values, rows)
+    }
+
+    fn evaluate(&mut self, values: &[ArrayRef], range: &Range<usize>) -> Result<ScalarValue> {
+        self.1.check()?;
+        self.0.evaluate(values, range)
+    }
+
+    fn supports_bounded_execution(&self) -> bool {
+        self.0.supports_bounded_execution()
+    }
+
+    fn uses_window_frame(&self) -> bool {
+        self.0.uses_window_frame()
+    }
+}
+
 /// An aggregate over a window. Its FILTER is one more argument, the last.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct WindowAggregate {
     name: String,
     inner: Arc<AggregateUDF>,
     has_filter: bool,
-    check: Option<Arc<dyn Check>>,
+    check: Asking,
 }
 
 impl WindowAggregate {
     pub fn new(inner: Arc<AggregateUDF>, has_filter: bool) -> Self {
         let name = format!("fletch_window_{}{}", inner.name(), if has_filter { "_where" } else { "" });
-        Self { name, inner, has_filter, check: None }
+        Self { name, inner, has_filter, check: Asking::default() }
     }
 
     pub fn named(name: &str) -> Option<Self> {
@@ -91,7 +154,7 @@ impl WindowAggregate {
 
     /// Asks before each row's value, since one batch can take hours.
     pub fn asking(&self, check: Arc<dyn Check>) -> Self {
-        Self { check: Some(check), ..self.clone() }
+        Self { check: Asking(Some(check)), ..self.clone() }
     }
 
     fn own<'a, T>(&self, arguments: &'a [T]) -> &'a [T] {
@@ -101,7 +164,7 @@ impl WindowAggregate {
     fn around(
         &self,
         args: AccumulatorArgs,
-        make: fn(&AggregateUDF, AccumulatorArgs) -> Result<Box<dyn Accumulator>>,
+        make: fn(&Arc<AggregateUDF>, AccumulatorArgs) -> Result<Box<dyn Accumulator>>,
     ) -> Result<Frame> {
         let args = AccumulatorArgs { exprs: self.own(args.exprs), expr_fields: self.own(args.expr_fields), ..args };
         Ok(Frame {
@@ -110,20 +173,6 @@ impl WindowAggregate {
             copies: None,
             check: self.check.clone(),
         })
-    }
-}
-
-impl PartialEq for WindowAggregate {
-    fn eq(&self, other: &Self) -> bool {
-        (&self.inner, self.has_filter) == (&other.inner, other.has_filter)
-    }
-}
-
-impl Eq for WindowAggregate {}
-
-impl Hash for WindowAggregate {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
     }
 }
 
@@ -153,75 +202,18 @@ impl AggregateUDFImpl for WindowAggregate {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(self.around(args, AggregateUDF::accumulator)?))
+        Ok(Box::new(self.around(args, |function, args| function.accumulator(args))?))
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
         // DataFusion's own slide only over the distinct values of 64-bit integers.
-        let counts_copies = args.is_distinct && matches!(self.inner.name(), "sum" | "avg");
+        let counts_copies =
+            args.is_distinct && matches!(self.inner.name(), "sum" | "avg") && !args.return_type().is_floating();
         let args = AccumulatorArgs { is_distinct: args.is_distinct && !counts_copies, ..args };
-        let frame = self.around(args, AggregateUDF::create_sliding_accumulator)?;
+        let frame = self.around(args, |function, args| match Sliding::suits(function, &args) {
+            true => Ok(Box::new(Sliding::new(function.clone(), args)?)),
+            false => function.create_sliding_accumulator(args),
+        })?;
         Ok(Box::new(Frame { copies: counts_copies.then(HashMap::new), ..frame }))
-    }
-}
-
-#[derive(Debug)]
-struct Frame {
-    inner: Box<dyn Accumulator>,
-    has_filter: bool,
-    /// How often the frame has each value, if only the first of those counts.
-    copies: Option<HashMap<ScalarValue, isize>>,
-    check: Option<Arc<dyn Check>>,
-}
-
-impl Frame {
-    /// Those of the rows that count, as they enter (1) or leave (-1).
-    fn kept(&mut self, values: &[ArrayRef], step: isize) -> Result<Vec<ArrayRef>> {
-        let kept: Vec<_> = match values.split_last().filter(|_| self.has_filter) {
-            Some((keeps, values)) => values.iter().map(|values| filter(values, keeps.as_boolean())).try_collect()?,
-            None => values.to_vec(),
-        };
-        let Some(copies) = &mut self.copies else { return Ok(kept) };
-        let is_only_one = |row: usize| {
-            let value = ScalarValue::try_from_array(&kept[0], row)?;
-            let before = copies.remove(&value).unwrap_or(0);
-            copies.extend((before + step > 0).then_some((value, before + step)));
-            Ok(before.min(before + step) == 0)
-        };
-        let counts: Vec<bool> = (0..kept[0].len()).map(is_only_one).collect::<Result<_>>()?;
-        Ok(vec![filter(&kept[0], &BooleanArray::from(counts))?])
-    }
-}
-
-impl Accumulator for Frame {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let kept = self.kept(values, 1)?;
-        self.inner.update_batch(&kept)
-    }
-
-    fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let kept = self.kept(values, -1)?;
-        self.inner.retract_batch(&kept)
-    }
-
-    fn supports_retract_batch(&self) -> bool {
-        self.inner.supports_retract_batch()
-    }
-
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        self.check.iter().try_for_each(|check| check.check())?;
-        self.inner.evaluate()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size()
-    }
-
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        self.inner.state()
-    }
-
-    fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
-        self.inner.merge_batch(states)
     }
 }

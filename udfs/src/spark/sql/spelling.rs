@@ -6,13 +6,15 @@ use super::typed::Type;
 
 /// These make a number or a date of text before they use it, or do not look at it.
 const BY_VALUE: &str = "+ - * / % div mod pmod negative positive abs floor ceil ceiling round isnan isnull isnotnull and or not \
-    datediff to_date date int bigint float double boolean";
+    datediff to_date date";
 const BY_ORDER: &str = "< <= > >= greatest least";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reliance {
     /// It computes with the column.
     Value,
+    /// It casts the column to a float, which `TRUE` as text is not.
+    Digits,
     /// It may read the column as text, so `1.10` and `1.1` differ.
     Spelling,
     /// It treats numbers in one way and text in another, so even `9` and `10` do.
@@ -48,16 +50,19 @@ impl Term {
         let Self::Call { name, arguments, .. } = self else { return Reliance::Value };
         let name = name.as_str();
         let may_be_text = |term: &Term| matches!(term, Self::Constant(_, Type::Text)) || term.passes_on(&|_| true);
-        let converts = match &arguments[..] {
-            [_, Self::Constant(_, to)] if is_among("cast try_cast", name) => *to != Type::Text,
-            _ => {
-                is_among(BY_VALUE, name)
-                    || MATH.iter().any(|(names, ..)| names.contains(&name))
-                    || DATE_PARTS.iter().any(|(names, _)| names.contains(&name))
-            }
+        let converts = is_among(BY_VALUE, name)
+            || MATH.iter().any(|(names, ..)| names.contains(&name))
+            || DATE_PARTS.iter().any(|(names, _)| names.contains(&name));
+        let cast_to = match (name, &arguments[..]) {
+            ("cast" | "try_cast", [_, Self::Constant(_, to)]) => Some(*to),
+            ("boolean", _) => Some(Type::Boolean),
+            ("float" | "double", _) => Some(Type::Double),
+            _ => None,
         };
         match name {
             _ if converts || !arguments.iter().any(|argument| argument.passes_on(is_meant)) => Reliance::Value,
+            _ if cast_to == Some(Type::Boolean) => Reliance::Type,
+            _ if matches!(cast_to, Some(Type::Float | Type::Double)) => Reliance::Digits,
             _ if is_among(BY_ORDER, name) && arguments.iter().all(may_be_text) => Reliance::Type,
             // What becomes of their result decides.
             _ if is_among("case if coalesce nvl ifnull", name) => Reliance::Value,
