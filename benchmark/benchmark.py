@@ -154,6 +154,26 @@ class Benchmark:
         show("Summing a CSV of 2 million rows", ours)
         show("  DataFusion's own reader", theirs, ours)
 
+    def python(self) -> None:
+        table = data.ensure(self.work, data.flights)
+        importing = "from time import perf_counter as now; start = now(); import fletch; print(now() - start)"
+        seconds = min(measure(sys.executable, "-c", importing).result for _ in range(self.options.repeat))
+        show("import fletch", Run(seconds, np.nan, None))
+        groups = {
+            "Flight job from a pandas frame": ("fletch_frame", {"scikit-learn": "sklearn_frame"}),
+            "One row, from a dict": (
+                "fletch_dict_row",
+                {"from a batch": "fletch_batch_row", "scikit-learn": "sklearn_row"},
+            ),
+        }
+        for title, (job, others) in groups.items():
+            ours = self.peer("in_python.py", job, table, self.options.repeat)
+            show(title, ours)
+            for name, other in others.items():
+                theirs = self.peer("in_python.py", other, table, self.options.repeat)
+                agree(name, ours.result, theirs.result, 1e-6)
+                show(f"  {name}", theirs, ours)
+
     def sample(self) -> None:
         study = HERE.parent / "examples/flights/experiments.yaml"
         show("The README's sample", self.fletch("run", study, "--output", self.out, "--json"))
@@ -172,11 +192,12 @@ def agree(name: str, ours: list, theirs: list, tolerance: float) -> None:
 def show(name: str, run: Run, base: Run | None = None) -> None:
     memory = "" if np.isnan(run.mebibytes) else f"{run.mebibytes:,.0f} MiB"
     ratio = f"{run.seconds / base.seconds:.2f}x" if base else ""
-    print(f"{name:40}{run.seconds:9.2f} s{memory:>13}{ratio:>10}", flush=True)
+    time = f"{run.seconds:.2f} s" if run.seconds >= 0.02 else f"{run.seconds * 1e6:,.0f} µs"
+    print(f"{name:40}{time:>11}{memory:>13}{ratio:>10}", flush=True)
 
 
 def main() -> None:
-    parts = ["flights", "scaling", "thresholds", "hybrid", "wide", "tfidf", "csv", "sample"]
+    parts = ["flights", "scaling", "thresholds", "hybrid", "wide", "tfidf", "csv", "python", "sample"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--no-spark", action="store_true", help="leave out the slowest peer")

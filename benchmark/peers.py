@@ -45,6 +45,10 @@ def by_frequency(counts: Iterable[tuple[str, int]]) -> dict[str, float]:
 def sklearn_flights(source: Path, out: Path) -> list[float]:
     text, numeric = flight_columns(source)
     frame = pd.read_parquet(source, columns=[*text, *numeric, LABEL], read_dictionary=text)
+    return sklearn_on_frame(frame, text, numeric, out)
+
+
+def sklearn_on_frame(frame: pd.DataFrame, text: list[str], numeric: list[str], out: Path) -> list[float]:
     for name in text:
         frame[name] = frame[name].map(by_frequency(frame[name].value_counts().items())).astype(float)
     scaled = StandardScaler(copy=False).fit_transform(frame[text + numeric].to_numpy(dtype=float))

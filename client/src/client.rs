@@ -147,8 +147,15 @@ impl Client {
         })
     }
 
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on(self, embedded: Embedded) -> Self {
+        Self { embedded, ..self }
+    }
+
     /// Runs a job to its end, or until `stop` resolves, which cancels it.
-    pub(crate) async fn run(
+    #[doc(hidden)]
+    pub async fn run(
         &self,
         job: Job,
         on_progress: impl Fn(&Progress),

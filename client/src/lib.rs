@@ -36,6 +36,8 @@
 #[doc(hidden)]
 pub mod cli;
 mod client;
+mod connection;
+mod documents;
 mod fitted_stage;
 mod model;
 mod pipeline;
@@ -57,4 +59,13 @@ pub use pipeline::Pipeline;
 /// A builder for each stage. Its methods are Spark's parameters in snake case, with Spark's defaults.
 pub mod stages {
     pub use fletch_udfs::stages::builders::*;
+}
+
+/// For the Python package, which is built from the same commit.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cli::print::{json, remarks, report};
+    pub use crate::cli::values::size;
+    pub use crate::connection::Connection;
+    pub use crate::documents::read_document;
 }

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::compute::concat_batches;
-use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::prelude::{DataFrame, ident};
 use fletch_executor::cleanup::Aftermath;
@@ -11,10 +11,9 @@ use fletch_scheduler::backend::Embedded;
 use fletch_scheduler::driver::{Driver, scan_of};
 use fletch_scheduler::messages::ModelFormat;
 use fletch_scheduler::{model_store, query, rewrite};
-use fletch_udfs::column_info::{ColumnInfo, find_name};
+use fletch_udfs::column_info::find_name;
 use fletch_udfs::model::TransformPlan;
 use fletch_udfs::sql::undo;
-use fletch_udfs::values::Vectors;
 use fletch_udfs::{UserOption, Wording, error};
 use parking_lot::Mutex;
 
@@ -131,15 +130,10 @@ impl Model {
             return plan.apply(batch);
         }
         let [segment] = self.fitted.segments()[..] else { return self.transform_through_queries(batch) };
-        let (mut fields, untold) = (batch.schema().fields().to_vec(), segment.untold(batch.schema_ref()));
-        for (at, stated) in &untold {
-            if let Some((width, sparse)) = Vectors::peek(batch.column(*at))? {
-                fields[*at] = ColumnInfo::told(&fields[*at], stated.unwrap_or(width), sparse).into();
-            }
-        }
-        let plan = segment.plan(&Schema::new(fields), None)?;
+        let told = segment.told_by(batch.schema_ref(), std::slice::from_ref(batch))?;
+        let plan = segment.plan(told.as_ref().unwrap_or(batch.schema_ref()), None)?;
         // The next batch of these types may have other widths.
-        if untold.is_empty() {
+        if told.is_none() {
             *self.serving.lock() = Some((batch.schema(), plan.clone()));
         }
         plan.apply(batch)

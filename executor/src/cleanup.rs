@@ -1,15 +1,19 @@
 //! Work that must outlast the future that began it: clean-ups, and commits.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
+use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Result, error};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
 const PATIENCE: Duration = Duration::from_secs(5);
 
-static OF_ALL_JOBS: LazyLock<TaskTracker> = LazyLock::new(tracker);
+fn of_all_jobs() -> &'static TaskTracker {
+    static TRACKER: PerProcess<TaskTracker> = PerProcess::new();
+    TRACKER.get_or_init(tracker)
+}
 
 /// A closed tracker still takes tasks, and can be waited on at any time.
 fn tracker() -> TaskTracker {
@@ -35,13 +39,13 @@ impl Default for Aftermath {
 impl Aftermath {
     pub(crate) fn later(&self, cleanup: impl Future<Output = ()> + Send + 'static) {
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            self.cleanups.spawn_on(OF_ALL_JOBS.track_future(cleanup), &runtime);
+            self.cleanups.spawn_on(of_all_jobs().track_future(cleanup), &runtime);
         }
     }
 
     /// Runs `commit` to its end even if the caller stops waiting.
     pub(crate) async fn unstoppable(&self, commit: impl Future<Output = Result<()>> + Send + 'static) -> Result<()> {
-        let running = self.commits.spawn(OF_ALL_JOBS.track_future(commit));
+        let running = self.commits.spawn(of_all_jobs().track_future(commit));
         running.await.map_err(|cause| error!("publishing the output stopped: {cause}"))?
     }
 
@@ -60,5 +64,5 @@ impl Aftermath {
 
 /// For a process that is about to end. A commit that it cuts short is finished by whoever comes next.
 pub async fn settle_all(patience: Duration) {
-    tokio::time::timeout(patience, OF_ALL_JOBS.wait()).await.ok();
+    tokio::time::timeout(patience, of_all_jobs().wait()).await.ok();
 }

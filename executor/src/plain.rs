@@ -6,7 +6,7 @@ use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, downcast_dictionary_array, downcast_run_array,
 };
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use fletch_udfs::{Error, Result};
 
 use crate::leaves::{children, with_children};
@@ -37,6 +37,10 @@ pub fn plain_field(field: &Field) -> Field {
     // Polars describes its dictionaries there, and could not read text that is so described.
     metadata.retain(|key, _| !key.starts_with("_PL_"));
     Field::new(field.name(), plain_type(field.data_type()), field.is_nullable()).with_metadata(metadata)
+}
+
+pub fn plain_schema(schema: &Schema) -> SchemaRef {
+    Arc::new(Schema::new(schema.fields().iter().map(|field| plain_field(field)).collect::<Vec<_>>()))
 }
 
 /// The same rows, with each column in the layout that `schema` has for it.

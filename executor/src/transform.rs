@@ -19,6 +19,7 @@ use fletch_udfs::{Result, error};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
+use crate::frame::Frame;
 use crate::operator::{Operator, PerPartition};
 use crate::read::{FileTable, ReadExec};
 
@@ -27,7 +28,7 @@ pub async fn scan_for(program: &Program, input: &LogicalPlan, session: &dyn Sess
     let names: std::collections::HashSet<&str> = program.input_names().collect();
     let wanted = input.schema().iter().enumerate().filter(|(_, (_, field))| names.contains(field.name().as_str()));
     // Files need no optimiser, whose time grows with the square of the number of columns.
-    if let Some(files) = as_files(input) {
+    if let Some(files) = as_stored(input) {
         let projection = wanted.map(|(position, _)| position).collect();
         return Ok(ReadExec::suit(files.scan(session, Some(&projection), &[], None).await?, program));
     }
@@ -37,15 +38,18 @@ pub async fn scan_for(program: &Program, input: &LogicalPlan, session: &dyn Sess
     Ok(ReadExec::suit(plan, program))
 }
 
-fn as_files(plan: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
+/// The files or the frame that a plan reads whole.
+fn as_stored(plan: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
     let LogicalPlan::TableScan(scan) = plan else { return None };
     let is_whole = scan.projection.is_none() && scan.filters.is_empty() && scan.fetch.is_none();
-    datafusion::datasource::source_as_provider(&scan.source).ok().filter(|table| is_whole && table.is::<FileTable>())
+    datafusion::datasource::source_as_provider(&scan.source)
+        .ok()
+        .filter(|table| is_whole && (table.is::<FileTable>() || table.is::<Frame>()))
 }
 
 /// Whether each partition has the same rows in the same order in every scan.
 pub fn has_fixed_order(plan: &LogicalPlan) -> bool {
-    as_files(plan).is_some()
+    as_stored(plan).is_some()
 }
 
 /// Every table of files that a query reads, through views and models too.

@@ -107,6 +107,13 @@ pub fn on_dropped_rows(dropped: &[Dropped], kept: u64) -> Option<String> {
         .then(|| format!("{} of the rows were dropped: {}.", percent(share), Dropped::describe_all(dropped)))
 }
 
+/// `kept` rows came through the model.
+pub fn on_transform(model: &Model, dropped: &[Dropped], unseen: &[Dropped], kept: u64) -> Vec<String> {
+    let way = "To keep them, fit with handleInvalid set to keep, or extract with the recipe auto.";
+    let losses = on_dropped_rows(dropped, kept).map(|loss| format!("{loss} {way}")).into_iter();
+    losses.chain(on_unseen_values(unseen, kept)).chain(on_look_alikes(model, dropped.iter().chain(unseen))).collect()
+}
+
 /// A value of those is lost, though its row is kept.
 pub fn on_unseen_values(unseen: &[Dropped], rows: u64) -> Option<String> {
     let most = unseen.iter().filter(|unseen| unseen.rows as f64 > MANY_UNSEEN * rows as f64).cloned().collect_vec();

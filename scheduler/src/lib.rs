@@ -18,4 +18,5 @@ pub mod query;
 mod report;
 pub mod rewrite;
 pub mod server;
+pub mod serving;
 pub mod sql;

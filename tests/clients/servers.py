@@ -34,8 +34,8 @@ def fletch(folder, *arguments):
 
 
 class Cluster:
-    def __init__(self, folder, *flags, token=None, tls=False):
-        self.folder, self.token, self.flags = folder, token, list(flags)
+    def __init__(self, folder, *flags, token=None, tls=False, program=FLETCH):
+        self.folder, self.token, self.flags, self.program = folder, token, list(flags), program
         self.authority = trustme.CA() if tls else None
         self.port = self.cluster_port = 0
         if tls:
@@ -58,7 +58,7 @@ class Cluster:
     def start(self, command, *flags):
         with (self.folder / f"{command}.log").open("w") as log:
             variables = {"FLETCH_TOKEN": self.token} if self.token else {}
-            return subprocess.Popen([FLETCH, command, *flags], cwd=self.folder, env=variables, stderr=log)
+            return subprocess.Popen([self.program, command, *flags], cwd=self.folder, env=variables, stderr=log)
 
     def start_scheduler(self):
         addresses = ["--listen", f"127.0.0.1:{self.port}", "--cluster-listen", f"127.0.0.1:{self.cluster_port}"]

@@ -24,6 +24,8 @@ pub mod model;
 #[doc(hidden)]
 pub mod number;
 #[doc(hidden)]
+pub mod per_process;
+#[doc(hidden)]
 pub mod pipeline;
 #[doc(hidden)]
 pub mod program;

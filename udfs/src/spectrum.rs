@@ -3,6 +3,7 @@
 use faer::{MatRef, Side};
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 
+use crate::per_process::PerProcess;
 use crate::{Result, error};
 
 /// Past this width `faer`'s blocked method is worth its while. `docs/performance.md` has the measurement.
@@ -32,8 +33,11 @@ fn by_nalgebra(symmetric: DMatrix<f64>) -> Option<Eigen> {
 
 fn by_faer(symmetric: DMatrix<f64>) -> Option<Eigen> {
     let width = symmetric.nrows();
-    let eigen =
-        MatRef::from_column_major_slice(symmetric.as_slice(), width, width).self_adjoint_eigen(Side::Lower).ok()?;
+    // Rayon's global threads would be missing after a fork.
+    static THREADS: PerProcess<Option<rayon::ThreadPool>> = PerProcess::new();
+    let matrix = MatRef::from_column_major_slice(symmetric.as_slice(), width, width);
+    let threads = THREADS.get_or_init(|| rayon::ThreadPoolBuilder::new().build().ok()).as_ref()?;
+    let eigen = threads.install(|| matrix.self_adjoint_eigen(Side::Lower)).ok()?;
     let mut vectors = symmetric;
     faer::MatMut::from_column_major_slice_mut(vectors.as_mut_slice(), width, width).copy_from(eigen.U());
     Some((DVector::from_iterator(width, eigen.S().column_vector().iter().copied()), vectors))

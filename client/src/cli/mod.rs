@@ -3,11 +3,11 @@
 mod arguments;
 mod console;
 mod jobs;
-mod print;
+pub(crate) mod print;
 mod serve;
 mod sql;
 mod tasks;
-mod values;
+pub(crate) mod values;
 mod wording;
 
 use std::process::ExitCode;
@@ -25,13 +25,18 @@ use crate::remote::Address;
 use arguments::{Arguments, Command};
 
 /// Planning recurses over a query's expressions, and this is only address space until it is used.
-const STACK_BYTES: usize = 64 << 20;
+pub const STACK_BYTES: usize = 64 << 20;
 const LAST_CLEANUPS: Duration = Duration::from_millis(400);
 const INTERRUPTED: u8 = 130;
 
 /// Runs the command in the process's arguments.
 pub fn main() -> ExitCode {
-    let matches = Arguments::command().get_matches();
+    main_with(std::env::args_os().collect()).into()
+}
+
+/// Gives the exit status.
+pub fn main_with(arguments: Vec<std::ffi::OsString>) -> u8 {
+    let matches = Arguments::command().get_matches_from(arguments);
     let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|fault| fault.exit());
     let wording = wording::of_command(matches.subcommand_name().unwrap_or_default());
     // A panic is turned into an error where it is caught, such as a damaged file's name. Its own text is only for the log.
@@ -48,11 +53,11 @@ pub fn main() -> ExitCode {
         Err(cause) => Err(error!("cannot start a thread: {cause}")),
     };
     match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.reason() == Some(&Reason::ClosedOutput) => ExitCode::SUCCESS,
+        Ok(()) => 0,
+        Err(error) if error.reason() == Some(&Reason::ClosedOutput) => 0,
         Err(error) => {
             console::say("error", &error.to_string());
-            ExitCode::from(if error.kind() == ErrorKind::Cancelled { INTERRUPTED } else { 1 })
+            if error.kind() == ErrorKind::Cancelled { INTERRUPTED } else { 1 }
         }
     }
 }
@@ -61,7 +66,7 @@ fn usage(message: &str) -> ! {
     Arguments::command().error(Usage::MissingRequiredArgument, message).exit()
 }
 
-fn threads(count: usize) -> Result<Runtime> {
+pub fn threads(count: usize) -> Result<Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = builder.worker_threads(count).thread_stack_size(STACK_BYTES).enable_all().build();
     runtime.map_err(|cause| error!("cannot start the runtime: {cause}"))
@@ -81,8 +86,7 @@ fn run(arguments: Arguments, wording: &Wording) -> Result<()> {
     let embedded =
         Embedded { cores, memory: Memory::new(memory, holder, cores), workers: Some(workers.handle().clone()) };
     let mut client = scheduler.as_deref().filter(|url| !url.is_empty()).map_or_else(Client::embedded, Client::cluster);
-    client = tls_ca.into_iter().fold(client, Client::tls_ca);
-    client.embedded = embedded.clone();
+    client = tls_ca.into_iter().fold(client, Client::tls_ca).on(embedded.clone());
     if is_server || std::env::var_os(serve::LOG_VARIABLE).is_some() {
         serve::start_logging();
     }

@@ -4,13 +4,14 @@ mod machine;
 mod pool;
 
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Error, Result, error};
 use parking_lot::Mutex;
 
@@ -33,6 +34,7 @@ pub enum Holder {
     Command,
     /// Another program, whose own memory is none of our business.
     Library,
+    Python,
     Scheduler,
     Executor,
 }
@@ -42,6 +44,7 @@ fn exhausted(what: &str, bytes: u64, holder: Holder) -> Error {
     let (whose, advice) = match holder {
         Holder::Command => ("Fletch may use", "Give it more with --memory."),
         Holder::Library => ("Fletch may use", "Give it more with Client::memory."),
+        Holder::Python => ("Fletch may use", "Give it more with fletch.configure(memory=...)."),
         Holder::Scheduler => ("the scheduler's jobs share", "Give 'fletch scheduler' more --memory."),
         Holder::Executor => ("an executor allows", "Give 'fletch executor' more --memory or fewer --cores."),
     };
@@ -61,8 +64,8 @@ pub struct Memory {
 /// One for all of a program's clients.
 impl Default for Memory {
     fn default() -> Self {
-        static SHARED: LazyLock<Memory> = LazyLock::new(|| Memory::new(None, Holder::Library, 1));
-        SHARED.clone()
+        static SHARED: PerProcess<Memory> = PerProcess::new();
+        SHARED.get_or_init(|| Memory::new(None, Holder::Library, 1)).clone()
     }
 }
 
@@ -95,7 +98,7 @@ impl Memory {
     }
 
     pub(crate) fn gauge(&self) -> Option<Gauge> {
-        let at_start = machine::resident().filter(|_| self.holder != Holder::Library)?;
+        let at_start = machine::resident().filter(|_| !matches!(self.holder, Holder::Library | Holder::Python))?;
         Some(Gauge { memory: self.clone(), at_start, last_look: Mutex::new(Instant::now()) })
     }
 }

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::MetadataExt;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Result, ensure};
 use futures::FutureExt;
 use parking_lot::Mutex;
@@ -22,7 +23,7 @@ const SILENT_LOOKS: usize = 12;
 const SAFE: Duration = Duration::from_secs(3);
 
 /// What this process holds, so that its own jobs need not wait to find out.
-static HELD: LazyLock<Mutex<HashSet<Location>>> = LazyLock::new(Mutex::default);
+static HELD: PerProcess<Mutex<HashSet<Location>>> = PerProcess::new();
 
 pub struct Lease {
     tenure: Tenure,

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
 use datafusion::logical_expr::LogicalPlan;
-use fletch_executor::read::{ReadOptions, Source};
-use fletch_udfs::column_info::ColumnInfo;
+use fletch_executor::read::{ReadOptions, Source, Training};
+use fletch_executor::transform::spellings_in;
+use fletch_udfs::column_info::{ColumnInfo, ColumnType};
 use fletch_udfs::program::TestRows;
 use fletch_udfs::{Error, Result, ensure};
 
 use super::recipe::DEFAULT_SEED;
 use super::reduction::positions;
 use crate::driver::Driver;
-use crate::messages::{Input, Study};
-use crate::query::plan_select;
+use crate::messages::{Input, Origin, Study};
+use crate::query::{Reader, columns_of, plan_lineage, plan_select};
 
 /// The training rows, or with `test` the test rows: the file itself, or the query over it.
 pub async fn plan_rows(
@@ -22,6 +23,9 @@ pub async fn plan_rows(
     flags: &ReadOptions,
     test: Option<&Input>,
 ) -> Result<LogicalPlan> {
+    if study.input.rows.is_some() || test.is_some_and(|test| test.rows.is_some()) {
+        return plan_described(driver, study, test).await;
+    }
     let source_of =
         |input: &Input, options: ReadOptions| Ok::<_, Error>(Source::new(driver.locate(&input.path)?, options));
     let mut source = source_of(&study.input, flags.clone().or(&study.input.options))?;
@@ -37,6 +41,21 @@ pub async fn plan_rows(
         tables.push((name, driver.open(&source_of(input, input.options.clone())?).await?));
     }
     plan_select(driver, query, &tables).await.map_err(|error| study.locate(error.mentioning("query").within("query")))
+}
+
+/// The same where either is a table that a client has described.
+async fn plan_described(driver: &Driver, study: &Study, test: Option<&Input>) -> Result<LogicalPlan> {
+    ensure!(study.query.is_none(), "a query needs an input of files");
+    let lineage = |input: &Input| {
+        let files = || Origin::Files { path: input.path.clone(), options: input.options.clone().into() }.into();
+        input.rows.clone().unwrap_or_else(files)
+    };
+    let rows = plan_lineage(driver, &lineage(&study.input), Reader::default()).await?;
+    let Some(test) = test else { return Ok(rows) };
+    let texts = columns_of(&rows)?.into_iter().filter(|column| column.column_type() == ColumnType::Text);
+    let text_columns = texts.map(|column| column.name).collect();
+    let training = Training { text_columns, spellings: spellings_in(&rows)?, ..Training::default() };
+    plan_lineage(driver, &lineage(test), Reader { training, ..Reader::default() }).await
 }
 
 /// Those of the input's rows that are held out.

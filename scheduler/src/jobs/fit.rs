@@ -58,7 +58,7 @@ pub async fn fit(
         let written = table.write(driver, destination, job.vectors.unwrap_or_default(), format).await?;
         ensure!(written.rows_read > 0, "the input has no rows");
         Arc::make_mut(&mut model).provenance.rows.get_or_insert(written.rows_read);
-        record(&mut applied, driver, (&model, &table), destination, written);
+        record(&mut applied, driver, (Some(&model), &table), destination, written);
     }
     model_destination.add_file(MODEL_FILE, model.to_json()?).await?;
     Destination::commit_all([model_destination].into_iter().chain(table_destination).collect()).await?;

@@ -7,6 +7,7 @@ mod fit;
 mod inspect;
 mod profile;
 mod run;
+mod tables;
 mod transform;
 
 use fletch_udfs::Result;
@@ -37,5 +38,10 @@ async fn attempt(driver: &Driver, job: &Job) -> Result<Outcome> {
         }
         Task::Inspect { model } => inspect::inspect(driver, model).await,
         Task::Export { model, format, output } => export::export(driver, job, model, *format, output).await,
+        Task::FitTable { stages, replaces_columns, input } => {
+            tables::fit(driver, stages, *replaces_columns, input).await
+        }
+        Task::FitStudy(study) => tables::fit_study(driver, job, study).await,
+        Task::Write { input, output } => tables::write(driver, job, input, output).await,
     }
 }

@@ -40,7 +40,7 @@ pub async fn transform(
         driver.warn("the input has no rows, so the output has none");
     }
     let mut applied = Applied { model: model_at.to_string(), ..Applied::default() };
-    record(&mut applied, driver, (&model, &table), &destination, written);
+    record(&mut applied, driver, (Some(&model), &table), &destination, written);
     Destination::commit_all(vec![destination]).await?;
     Ok(Outcome::Applied(Applied { seconds: start.elapsed().as_secs_f64(), ..applied }))
 }
@@ -48,16 +48,12 @@ pub async fn transform(
 pub fn record(
     applied: &mut Applied,
     driver: &Driver,
-    (model, table): (&Model, &Table),
+    (model, table): (Option<&Model>, &Table),
     destination: &Destination,
     written: Written,
 ) {
-    let dropped = advice::on_dropped_rows(&written.dropped, written.rows_written).map(|loss| {
-        format!("{loss} To keep them, fit with handleInvalid set to keep, or extract with the recipe auto.")
-    });
-    let unseen = advice::on_unseen_values(&written.unseen, written.rows_written);
-    let alike = advice::on_look_alikes(model, written.dropped.iter().chain(&written.unseen));
-    dropped.into_iter().chain(unseen).chain(alike).for_each(|warning| driver.warn(warning));
+    let on_losses = |model| advice::on_transform(model, &written.dropped, &written.unseen, written.rows_written);
+    model.into_iter().flat_map(on_losses).for_each(|warning| driver.warn(warning));
     (applied.rows_read, applied.rows_written) = (Some(written.rows_read), Some(written.rows_written));
     (applied.rows_dropped, applied.unseen_values) = (written.dropped, written.unseen);
     applied.output = Some(destination.root.to_string());

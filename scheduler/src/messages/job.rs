@@ -7,6 +7,7 @@ use fletch_udfs::config::Document;
 use fletch_udfs::{Result, Wording};
 use serde::{Deserialize, Serialize};
 
+use super::lineage::Lineage;
 use super::study::{Overrides, Study};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -29,13 +30,49 @@ pub struct Job {
 #[serde(rename_all = "camelCase")]
 pub enum Task {
     Extract(Box<Study>),
-    Run { file: Document, folder: Location, overrides: Overrides },
-    Explore { study: Box<Study>, max_k: Option<usize> },
+    Run {
+        file: Document,
+        folder: Location,
+        overrides: Overrides,
+    },
+    Explore {
+        study: Box<Study>,
+        max_k: Option<usize>,
+    },
     Profile(Box<Study>),
-    Fit { pipeline: Document, input: String, model: String, output: Option<String>, columns: Option<Vec<String>> },
-    Transform { model: String, input: String, output: String, columns: Option<Vec<String>> },
-    Inspect { model: String },
-    Export { model: String, format: ModelFormat, output: String },
+    Fit {
+        pipeline: Document,
+        input: String,
+        model: String,
+        output: Option<String>,
+        columns: Option<Vec<String>>,
+    },
+    Transform {
+        model: String,
+        input: String,
+        output: String,
+        columns: Option<Vec<String>>,
+    },
+    Inspect {
+        model: String,
+    },
+    Export {
+        model: String,
+        format: ModelFormat,
+        output: String,
+    },
+    /// A fit whose model comes back. Each stage is a name with its parameters.
+    FitTable {
+        stages: Vec<(String, serde_json::Value)>,
+        replaces_columns: bool,
+        input: Lineage,
+    },
+    /// The same for a study of one experiment.
+    FitStudy(Box<Study>),
+    Write {
+        input: Lineage,
+        output: String,
+    },
 }
 
 /// Whose format a model is written in.
@@ -61,6 +98,7 @@ impl Job {
 
     /// The command and what it works on, for lists of jobs.
     pub fn title(&self) -> (&'static str, String) {
+        let unnamed = String::new();
         let (command, subject) = match &self.task {
             Task::Extract(study) => ("extract", &study.input.path),
             Task::Run { file, .. } => ("run", &file.name),
@@ -70,6 +108,9 @@ impl Job {
             Task::Transform { input, .. } => ("transform", input),
             Task::Inspect { model } => ("inspect", model),
             Task::Export { model, .. } => ("export", model),
+            Task::FitTable { input, .. } => ("fit", input.path().unwrap_or(&unnamed)),
+            Task::FitStudy(study) => ("fit", &study.input.path),
+            Task::Write { output, .. } => ("write", output),
         };
         // An address that does not parse may have a password in it.
         (command, Location::parse(subject, &self.base).map(|_| subject.clone()).unwrap_or_default())

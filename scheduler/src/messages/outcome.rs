@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::experiment::{ColumnDecision, ExperimentResult};
 use super::job::ModelFormat;
+use super::lineage::SentModel;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -23,6 +24,17 @@ pub enum Outcome {
     Inspected(Description),
     Exported(Exported),
     Explained(Explanation),
+    Fitted(Fitted),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Fitted {
+    pub model: SentModel,
+    pub fit_scans: usize,
+    /// What became of each, if a recipe chose the stages.
+    pub columns: Vec<ColumnDecision>,
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

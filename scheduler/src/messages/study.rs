@@ -14,6 +14,8 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::lineage::{Lineage, Origin};
+
 const MAX_EXPERIMENTS: usize = 200;
 
 /// In a file, a path alone, or `{path: ..., delimiter: ...}`.
@@ -23,6 +25,20 @@ pub struct Input {
     pub path: String,
     #[serde(default)]
     pub options: ReadOptions,
+    /// In place of those. No file can give it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rows: Option<Lineage>,
+}
+
+impl From<Lineage> for Input {
+    fn from(rows: Lineage) -> Self {
+        match rows.origin {
+            Origin::Files { path, options } if rows.operations.is_empty() => {
+                Self { path, options: *options, rows: None }
+            }
+            _ => Self { rows: Some(rows), ..Self::default() },
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

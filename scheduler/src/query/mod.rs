@@ -4,9 +4,11 @@ mod ambiguity;
 mod constant_keys;
 mod distinct_order;
 mod first_vector;
+mod lineage;
 mod parameter_types;
 pub(crate) mod parameters;
 mod relations;
+mod row_numbers;
 mod show_functions;
 mod spelling;
 pub(crate) mod syntax;
@@ -38,6 +40,8 @@ use itertools::Itertools;
 use parking_lot::Mutex;
 
 pub use first_vector::first_vector;
+pub use lineage::{Reader, plan_lineage};
+pub use row_numbers::ROW_NUMBER;
 pub use transform::{plan_transformer, through_queries, transformed};
 
 use crate::driver::Driver;

@@ -12,6 +12,7 @@ use fletch_udfs::model::{Model, Segment};
 use fletch_udfs::program::{ProgramBuilder, Rows};
 use fletch_udfs::sql::plan_spark_select;
 
+use super::row_numbers::{carry, number_in};
 use super::{columns_of, first_vector, plan_select};
 use crate::driver::{Driver, scan_of};
 
@@ -49,8 +50,10 @@ pub async fn through_queries(driver: &Driver, model: &Arc<Model>, mut input: Log
         let applied = segment.add_to(&mut ProgramBuilder::default(), input.schema().as_arrow(), Rows::ALL)?;
         applied.warnings.into_iter().for_each(|warning| driver.warn(warning));
         if let Some(query) = segment.query {
+            let is_numbered = number_in(&input).is_some();
             let this = Arc::new(TransformTable::new(input, model.clone(), at)?);
             input = plan_transformer(driver, query, this).await.map_err(|error| error.within("SQLTransformer"))?;
+            input = if is_numbered { carry(&input)? } else { input };
         }
     }
     Ok(input)

@@ -17,7 +17,8 @@ use super::{Shared, auth, flight, metrics};
 use crate::messages::Job;
 use crate::messages::api::JOBS_ROUTE;
 
-const MAX_REQUEST_BYTES: usize = 32 << 20;
+/// A job may bring a frame and models with it.
+const MAX_REQUEST_BYTES: usize = 512 << 20;
 const MAX_WAIT: Duration = Duration::from_secs(10);
 
 type Scheduler = State<Arc<Shared>>;

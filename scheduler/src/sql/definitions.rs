@@ -20,8 +20,10 @@ use super::external::{self, External};
 use super::memory_table::MemoryTable;
 use super::session::Session;
 use super::tables::Tables;
+use crate::messages::Lineage;
 use crate::query::parameters::{Parameters, unmarked};
-use crate::query::{Place, Setting, Surroundings, check_reads_only};
+use crate::query::tokens::{is_meaningful, is_word};
+use crate::query::{Place, Reader, Setting, Surroundings, check_reads_only, plan_lineage};
 
 /// Estimates of what a definition keeps: for each token of a view with its part of the plan, and for each file.
 pub(super) const TOKEN_BYTES: usize = 256;
@@ -30,6 +32,7 @@ const FILE_BYTES: usize = 2048;
 #[derive(Clone)]
 pub enum Recipe {
     Files(Box<External>),
+    Described { rows: Box<Lineage>, listing: u64 },
     View { tokens: Vec<TokenWithSpan>, values: Vec<ScalarValue>, listing: u64, surroundings: Surroundings },
 }
 
@@ -100,6 +103,12 @@ impl Session {
                 let count = self.driver.open(&files.source).await?.locations().count();
                 (files.table(&self.driver).await?, count * FILE_BYTES)
             }
+            Recipe::Described { rows, listing } => {
+                let reader = Reader { has_queries: true, listing: *listing, ..Reader::default() };
+                let view = ViewTable::new(plan_lineage(&self.driver, rows, reader).await?, None);
+                // In a client's own process the rows are the client's.
+                (Arc::new(view), if self.driver.backend.finishes_first() { rows.bytes() } else { 0 })
+            }
             Recipe::View { tokens, values, listing, surroundings } => {
                 let mut setting = Setting::new(&self.driver, &read, *listing);
                 (setting.surroundings, setting.parameters) = (Some(surroundings), Parameters::Bound(values));
@@ -121,6 +130,18 @@ impl Session {
         all.shift_remove(name);
         all.insert(name.clone(), Made { is_frozen: reads.contains(name), recipe, reads, _claim });
         Ok(())
+    }
+
+    /// The plan of a table that a client described, if the statement is `SELECT * FROM` it. A view would lose its order.
+    pub(super) async fn described_whole(&self, statement: &[TokenWithSpan]) -> Option<LogicalPlan> {
+        let words: Vec<_> = statement.iter().filter(|token| is_meaningful(token)).take(5).collect();
+        let [select, all, from, TokenWithSpan { token: Token::Word(name), .. }] = words[..] else { return None };
+        let name = self.resolve(&TableReference::bare(name.value.as_str()));
+        let is_described = matches!(self.made.lock().get(&name)?.recipe, Recipe::Described { .. });
+        if !(is_described && is_word(select, "select") && all.token == Token::Mul && is_word(from, "from")) {
+            return None;
+        }
+        Some(self.driver.context.table_provider(name).await.ok()?.get_logical_plan()?.into_owned())
     }
 
     fn remakable(&self) -> Vec<(ResolvedTableReference, Made)> {
@@ -210,7 +231,7 @@ impl Session {
             }
             match &mut recipe {
                 Recipe::Files(files) => files.source.listing = self.next_listing(),
-                Recipe::View { listing, .. } => *listing = self.next_listing(),
+                Recipe::View { listing, .. } | Recipe::Described { listing, .. } => *listing = self.next_listing(),
             }
             if let Err(cause) = self.make(&name, recipe).await {
                 self.driver.context.deregister_table(name.clone())?;

@@ -13,6 +13,7 @@ use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{CreateMemoryTable, DmlStatement, Expr, LogicalPlan, TableType, WriteOp};
 use datafusion::physical_plan::ExecutionPlan;
+use fletch_executor::frame::MAX_MEMORY_TABLE_BYTES;
 use fletch_executor::memory::size_of_rows;
 use fletch_executor::plain::conform;
 use fletch_udfs::words::counted;
@@ -23,8 +24,6 @@ use super::allowance::Claim;
 use super::answer::Answer;
 use super::session::Session;
 
-/// On a cluster, where its rows travel with each plan that reads them.
-pub const MAX_MEMORY_TABLE_BYTES: usize = 256 << 20;
 /// Smaller batches are joined, so that a table filled row by row scans as quickly as any.
 const SMALL_BATCH_BYTES: usize = 64 << 10;
 pub(super) const MEMORY_TABLE: &str = "a table in memory";

@@ -63,6 +63,12 @@ impl Script {
         matches!(&self.statements[..], [only] if is_query(only))
     }
 
+    /// Whether it is one query that could be a view.
+    pub fn is_select(&self) -> bool {
+        let is_about_tables = ["show", "describe", "desc", "explain", "execute"];
+        self.only_reads() && !is_about_tables.iter().any(|word| is_word(&self.statements[0][0], word))
+    }
+
     pub(super) fn check_values(&self, count: usize) -> Result<()> {
         ensure!(
             count == self.parameter_count,

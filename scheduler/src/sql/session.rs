@@ -36,6 +36,7 @@ use super::tables::Tables;
 use super::templates::Template;
 use crate::backend::{Backend, Batches, Yields};
 use crate::driver::{Driver, compute};
+use crate::messages::Names;
 use crate::model_store;
 use crate::query::parameters::{Parameters, value_at};
 use crate::query::syntax::parse;
@@ -56,6 +57,8 @@ pub struct Setup {
     /// The options that the client has beside those of SQL.
     #[serde(default)]
     pub wording: Wording,
+    #[serde(default)]
+    pub names: Names,
 }
 
 /// Is told a query's columns before it runs, if nothing that it reads can change them.
@@ -172,6 +175,13 @@ impl Session {
             };
             self.put(&TableReference::bare(name.as_str()), Recipe::Files(External::of_source(source).into())).await?;
         }
+        for (name, model) in &setup.names.models {
+            self.add_model(name, (*model.0).clone()).await?;
+        }
+        for (name, rows) in &setup.names.tables {
+            let recipe = Recipe::Described { rows: rows.clone().into(), listing: self.next_listing() };
+            self.put(&TableReference::bare(name.as_str()), recipe).await?;
+        }
         Ok(())
     }
 
@@ -278,6 +288,9 @@ impl Session {
         setting.parameters = Parameters::Bound(values);
         if let Some(statement) = ModelStatement::parse(tokens, setting.parameters)? {
             return statement.run(self, setting).await;
+        }
+        if let Some(rows) = self.described_whole(tokens).await {
+            return self.answer(&rows, on_planned).await;
         }
         if let Statement::CopyTo(copy) = parse(tokens.to_vec())? {
             let answer = super::copy::copy(setting, &self.shared, &copy, tokens).await?;

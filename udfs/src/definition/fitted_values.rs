@@ -1,6 +1,7 @@
 //! What the Rust API shows of a fitted stage.
 
 use nalgebra::DMatrix;
+use serde::{Serialize, Serializer};
 
 use crate::column_info::ColumnInfo;
 use crate::stats::{Selected, Selection, Variance};
@@ -10,7 +11,7 @@ type Encodings = Vec<(Option<u32>, f64)>;
 
 /// What a stage has learnt. Each stage fills in the fields that it has, and the others are `None`, as are those that
 /// Spark does not save.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct FittedValues {
     /// StringIndexer, RareCategoryGrouper and a Label that is indexed: for each column, its categories in the order of
@@ -39,6 +40,7 @@ pub struct FittedValues {
     /// RobustScaler: the distance between each feature's two quantiles.
     pub range: Option<Vec<f64>>,
     /// PCA and TruncatedSVD: a row for each feature and a column for each kept component, as in Spark's `pc`.
+    #[serde(serialize_with = "by_columns")]
     pub components: Option<DMatrix<f64>>,
     /// PCA: the variance along every component, kept or not, from the largest down.
     pub eigenvalues: Option<Vec<f64>>,
@@ -59,8 +61,10 @@ pub struct FittedValues {
     /// MinHashLSH: the factor and the offset of each table's hash.
     pub hash_coefficients: Option<Vec<(u32, u32)>>,
     /// BucketedRandomProjectionLSH: a row for each table, with its unit vector.
+    #[serde(serialize_with = "by_columns")]
     pub directions: Option<DMatrix<f64>>,
     /// Word2Vec: a row for each word.
+    #[serde(serialize_with = "by_columns")]
     pub word_vectors: Option<DMatrix<f64>>,
     /// TruncatedSVD: those of the kept components, from the largest down.
     pub singular_values: Option<Vec<f64>>,
@@ -69,6 +73,11 @@ pub struct FittedValues {
     pub category_values: Option<Vec<CategoryValues>>,
     /// DateParts: the names of the parts that it gives.
     pub parts: Option<Vec<String>>,
+}
+
+/// As its rows, its columns and its values.
+fn by_columns<S: Serializer>(matrix: &Option<DMatrix<f64>>, to: S) -> Result<S::Ok, S::Error> {
+    matrix.as_ref().map(|matrix| (matrix.nrows(), matrix.ncols(), matrix.as_slice())).serialize(to)
 }
 
 impl FittedValues {

@@ -86,6 +86,8 @@ pub trait Definition: Clone + Debug + Serialize + DeserializeOwned + JsonSchema 
     const SPARK: Option<&'static str>;
     /// YAML stages that end in this one and run on the example table of `docs/stages.md`.
     const EXAMPLE: &'static str;
+    /// Whether it has to be fitted before it transforms, as Spark's estimators do.
+    const IS_ESTIMATOR: bool = size_of::<Self::Learned>() > 0;
 
     /// The fitted values as `model.json` stores them. Changing this type changes the format.
     type Learned: Debug + Default + Serialize + DeserializeOwned + Send + Sync + 'static;

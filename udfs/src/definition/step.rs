@@ -95,6 +95,10 @@ impl Step {
         Ok(Self { for_training: for_training.collect::<Result<_>>()?, ..step })
     }
 
+    pub fn unbound(&self) -> Unbound {
+        Unbound { stage: self.stage.clone(), learned: self.learned.clone() }
+    }
+
     /// The same fitted values for inputs that are made in another way.
     pub fn rebound(&self, inputs: &[ColumnInfo]) -> Result<Self> {
         Ok(Self { for_training: self.for_training.clone(), ..Self::bind(&self.stage, self.learned.clone(), inputs)? })

@@ -12,6 +12,7 @@ use super::{FittedStage, Model, Work};
 use crate::column_info::{Clash, ColumnInfo, ColumnType, Scope, find_name};
 use crate::definition::{Absence, Skips, Stage, Step};
 use crate::program::{Produced, Program, ProgramBuilder, Rows, Runner, Slot};
+use crate::values::Vectors;
 use crate::{Error, Result};
 
 /// Stages that are functions of single rows, up to a query or the end.
@@ -131,6 +132,18 @@ impl Segment<'_> {
             read.filter_map(|(name, stated)| Some((find_name(name, names()).ok()?, stated))).unique_by(|(at, _)| *at);
         let is_untold = |column: ColumnInfo| column.column_type() == ColumnType::Vector && column.width().is_none();
         found.filter(|(at, _)| is_untold(ColumnInfo::from_field(schema.field(*at)))).collect()
+    }
+
+    /// The columns of these batches with what their first vectors tell. None if they have nothing to tell.
+    pub fn told_by(&self, schema: &Schema, batches: &[RecordBatch]) -> Result<Option<Schema>> {
+        let (mut fields, untold) = (schema.fields().to_vec(), self.untold(schema));
+        for (at, stated) in &untold {
+            let first = batches.iter().find_map(|batch| Vectors::peek(batch.column(*at)).transpose()).transpose()?;
+            if let Some((width, sparse)) = first {
+                fields[*at] = ColumnInfo::told(&fields[*at], stated.unwrap_or(width), sparse).into();
+            }
+        }
+        Ok((!untold.is_empty()).then(|| Schema::new(fields)))
     }
 
     /// Adds every stage to a program.

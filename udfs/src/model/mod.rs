@@ -4,6 +4,7 @@ mod binding;
 mod description;
 mod from_spark;
 mod open;
+mod pieces;
 mod reliance;
 mod spellings;
 mod stored;

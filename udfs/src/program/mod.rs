@@ -85,6 +85,10 @@ impl Program {
         self.inputs.iter().map(|(name, _)| name.as_str())
     }
 
+    pub fn rows_of(&self, output: usize) -> Rows {
+        self.outputs[output].rows
+    }
+
     /// Whether an output hands back this input as it is.
     pub fn passes_through(&self, name: &str) -> bool {
         let mut slots = self.inputs.iter().filter(|(input, _)| input == name).map(|(_, slot)| slot);

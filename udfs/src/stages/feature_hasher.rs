@@ -64,6 +64,7 @@ impl Definition for FeatureHasher {
     const NAME: &'static str = "FeatureHasher";
     const SQL: Sql = Sql::None;
     const SPARK: Option<&'static str> = Some("FeatureHasher");
+    const IS_ESTIMATOR: bool = false;
     const EXAMPLE: &'static str = "- FeatureHasher: {inputCols: [carrier, distance], outputCol: out, numFeatures: 8}";
     type Learned = Learned;
     type Kernel = HashColumns;

@@ -55,6 +55,7 @@ impl Definition for HashingTF {
     const NAME: &'static str = "HashingTF";
     const SQL: Sql = Sql::Plain { name: "hashing_tf", parameters: &["numFeatures", "binary"], gives: Gives::Sparse };
     const SPARK: Option<&'static str> = Some("HashingTF");
+    const IS_ESTIMATOR: bool = false;
     const EXAMPLE: &'static str = "- HashingTF: {inputCol: words, outputCol: out, numFeatures: 16}";
     type Learned = Option<Hash>;
     type Kernel = HashTerms;

@@ -1,6 +1,6 @@
 //! Every stage. A new one is a file here and a line in the list below.
 
-use crate::definition::StageType;
+use crate::definition::{Stage, StageType};
 use crate::words::{quoted, suggest};
 use crate::{Result, ensure, error};
 
@@ -83,6 +83,7 @@ mod category_table;
 mod word2vec;
 
 pub use builders::*;
+pub use stop_words_remover::ENGLISH as ENGLISH_STOP_WORDS;
 pub use word2vec::Word2Vec;
 
 /// The stages that pipelines and SQL can name.
@@ -96,6 +97,12 @@ pub fn find_type(name: &str) -> Result<StageType> {
     user_types().find(|stage| stage.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
         error!("unknown stage {}. {}", quoted(name), suggest(name, "stages", user_types().map(|stage| stage.name)))
     })
+}
+
+/// A stage from its name and its parameters as JSON.
+pub fn stage_of(name: &str, parameters: &serde_json::Value) -> Result<Stage> {
+    let known = every_type().find(|known| known.name == name).map_or_else(|| find_type(name), Ok)?;
+    Ok((known.read)(&parameters.into())?)
 }
 
 /// Those that users can name, and the one that only Spark's models have.

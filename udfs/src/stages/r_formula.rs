@@ -60,6 +60,7 @@ impl Definition for RFormula {
     const NAME: &'static str = "RFormula";
     const SQL: Sql = Sql::None;
     const SPARK: Option<&'static str> = Some("RFormulaModel");
+    const IS_ESTIMATOR: bool = true;
     const EXAMPLE: &'static str = "- RFormula: {formula: 'label ~ carrier + distance', featuresCol: out}";
     type Learned = ();
     type Kernel = NoKernel;

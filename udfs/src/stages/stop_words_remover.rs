@@ -2,7 +2,7 @@ use super::prelude::*;
 use crate::values::{Interner, TokensBuilder, lower_case};
 
 /// The words of Spark's default list, which comes from the Snowball project.
-const ENGLISH: &str = "\
+pub const ENGLISH: &str = "\
     a about above after again against all am an and any are aren't as at be because been before being below \
     between both but by can can't cannot could couldn't did didn't do does doesn't doing don don't down during \
     each few for from further had hadn't has hasn't have haven't having he he'd he'll he's her here here's hers \

@@ -29,6 +29,7 @@ pub fn report(outcome: &Outcome) -> String {
         Outcome::Inspected(description) => models::inspected(description),
         Outcome::Exported(exported) => format!("Wrote the model to {}.\n", exported.output),
         Outcome::Explained(explanation) => explained(explanation),
+        Outcome::Fitted(fitted) => models::inspected(&(&*fitted.model.0).into()),
     }
 }
 

@@ -5,27 +5,20 @@ mod output;
 mod repl;
 
 use std::io::{IsTerminal, Read};
-use std::sync::Arc;
 
 use fletch_executor::process::stop_signal;
 use fletch_executor::read::decode_text;
-use fletch_executor::storage::{Access, Location};
-use fletch_scheduler::driver::Driver;
-use fletch_scheduler::sql::{Allowance, Answer, Session, Setup, inline_pipeline, pipeline_file, split_statements};
+use fletch_executor::storage::Location;
+use fletch_scheduler::sql::{Answer, Setup, split_statements};
 use fletch_udfs::config::{Document, place};
 use fletch_udfs::{ErrorKind, Result, Wording, error};
 use tokio::runtime::Runtime;
 
 use super::arguments::{Format, SqlOptions};
 use super::console;
-use super::tasks::read_document;
 use crate::Client;
-use crate::remote::SqlClient;
-
-enum Connection {
-    Embedded(Box<Session>),
-    Cluster(Box<SqlClient>),
-}
+use crate::connection::Connection;
+use crate::documents::read_document;
 
 struct Shell {
     connection: Connection,
@@ -44,15 +37,14 @@ pub fn run(runtime: &Runtime, client: &Client, options: Box<SqlOptions>, json: b
         tables: table,
         model,
         wording: wording.clone(),
+        names: Default::default(),
     };
     let shell = Shell {
         connection: runtime.block_on(Connection::open(client, &setup))?,
         format: if json { Format::Json } else { format },
     };
     let result = if is_interactive { repl::run(runtime, &shell) } else { run_scripts(runtime, &shell, &file, command) };
-    if let Connection::Cluster(client) = &shell.connection {
-        runtime.block_on(client.close());
-    }
+    runtime.block_on(shell.connection.close());
     result
 }
 
@@ -71,31 +63,6 @@ fn standard_input() -> Result<Document> {
     Ok(Document { name: "standard input".to_owned(), text: decode_text(&bytes)? })
 }
 
-impl Connection {
-    async fn open(client: &Client, setup: &Setup) -> Result<Self> {
-        if let Some(address) = &client.address {
-            return Ok(Self::Cluster(Box::new(SqlClient::connect(address, setup).await?)));
-        }
-        let driver = Driver::new(Arc::new(client.embedded.clone()), Access::Everything, setup.base.clone());
-        let session = Session::new(driver, Arc::default(), Allowance::default())?;
-        session.set_up(setup).await?;
-        Ok(Self::Embedded(Box::new(session)))
-    }
-
-    async fn execute(&self, sql: &str) -> Result<Answer> {
-        let sql = match pipeline_file(sql) {
-            Some(path) => inline_pipeline(sql, &read_document(&path).await?.0)?,
-            None => sql.to_owned(),
-        };
-        let (answer, warnings) = match self {
-            Self::Embedded(session) => (session.execute(&sql).await, session.take_warnings()),
-            Self::Cluster(client) => client.execute(&sql).await.map(|(answer, warnings)| (Ok(answer), warnings))?,
-        };
-        warnings.iter().for_each(|warning| console::say("warning", warning));
-        answer
-    }
-}
-
 impl Shell {
     /// Stops at the first statement that fails, or at Ctrl-C, which cancels the one that is running.
     async fn run_script(&self, script: &Document, is_interactive: bool) -> Result<()> {
@@ -112,15 +79,14 @@ impl Shell {
             result = statements => result,
             () = stop_signal()? => Err(error!("the statement was cancelled").with_kind(ErrorKind::Cancelled)),
         };
-        match &self.connection {
-            Connection::Embedded(session) => session.driver.settled(result).await,
-            Connection::Cluster(_) => result,
-        }
+        self.connection.settled(result).await
     }
 
     async fn run_statement(&self, sql: &str, is_interactive: bool) -> Result<()> {
         let start = std::time::Instant::now();
-        let message = match self.connection.execute(sql).await? {
+        let (answer, warnings) = self.connection.execute(sql).await;
+        warnings.iter().for_each(|warning| console::say("warning", warning));
+        let message = match answer? {
             Answer::Rows { schema, batches } => {
                 format!("{}.", fletch_udfs::words::counted(output::print(self.format, &schema, batches).await?, "row"))
             }

@@ -9,9 +9,10 @@ mod transport;
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use bytes::Bytes;
+use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Error, Result, error};
 use http::{HeaderMap, Method, StatusCode};
 use object_store::aws::AmazonS3;
@@ -28,7 +29,7 @@ use fault::Fault;
 use settings::Settings;
 use transport::{Call, ExactKey, Transport};
 
-static BUCKETS: LazyLock<Mutex<HashMap<String, Arc<Bucket>>>> = LazyLock::new(Mutex::default);
+static BUCKETS: PerProcess<Mutex<HashMap<String, Arc<Bucket>>>> = PerProcess::new();
 
 struct Bucket {
     transport: Transport,

@@ -3,13 +3,14 @@
 //! `object_store` builds most requests and reads their replies. Its own client would time whole transfers, leave some
 //! idempotent requests unretried, and know one region.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use fletch_udfs::error;
+use fletch_udfs::per_process::PerProcess;
 use futures::StreamExt;
 use futures::future::BoxFuture;
 use http::header::{CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_MATCH, RANGE};
@@ -46,8 +47,10 @@ const IN_QUERY: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
 const IN_PATH: &AsciiSet = &IN_QUERY.remove(b'/');
 
 /// Connections are shared by jobs, so they live on threads that no job can occupy or end.
-static REQUESTS: LazyLock<std::io::Result<Runtime>> =
-    LazyLock::new(|| tokio::runtime::Builder::new_multi_thread().thread_name("s3").enable_all().build());
+fn requests() -> &'static std::io::Result<Runtime> {
+    static THREADS: PerProcess<std::io::Result<Runtime>> = PerProcess::new();
+    THREADS.get_or_init(|| tokio::runtime::Builder::new_multi_thread().thread_name("s3").enable_all().build())
+}
 
 /// Fails if a request that was right to send is no longer so.
 pub type Permission = Arc<dyn Fn() -> BoxFuture<'static, fletch_udfs::Result<()>> + Send + Sync>;
@@ -149,7 +152,7 @@ impl Transport {
             return Err(Fault::Other(error!("a key with '.' or '..' between slashes cannot be asked for. Rename it.")));
         }
         let stopped = |cause: &dyn std::fmt::Display| Fault::Other(error!("the request stopped: {cause}"));
-        let (runtime, shared) = (REQUESTS.as_ref().map_err(|cause| stopped(cause))?, self.0.clone());
+        let (runtime, shared) = (requests().as_ref().map_err(|cause| stopped(cause))?, self.0.clone());
         let permission = MAY_REPEAT.try_with(Arc::clone).ok();
         let sending = AbortOnDropHandle::new(runtime.spawn(async move { shared.persist(&call, permission).await }));
         sending.await.map_err(|cause| stopped(&cause))?

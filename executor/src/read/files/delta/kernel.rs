@@ -1,10 +1,11 @@
 //! `delta_kernel` over Fletch's own storage, and its errors in plain words.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use delta_kernel::KernelError;
 use delta_kernel_default_engine::DefaultEngine;
 use delta_kernel_default_engine::executor::tokio::TokioBackgroundExecutor;
+use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Error, Result, error};
 use percent_encoding::percent_decode_str;
 use url::Url;
@@ -13,7 +14,7 @@ use crate::storage::Location;
 use crate::write::DELTA_LOG;
 
 /// The kernel blocks while its requests run here. It is never dropped, since a bucket's client keeps the connections made on it.
-static REQUESTS: LazyLock<Arc<TokioBackgroundExecutor>> = LazyLock::new(Arc::default);
+static REQUESTS: PerProcess<Arc<TokioBackgroundExecutor>> = PerProcess::new();
 
 pub type Kernel = DefaultEngine<TokioBackgroundExecutor>;
 
