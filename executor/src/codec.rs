@@ -15,6 +15,7 @@ use fletch_udfs::program::Summarize;
 use fletch_udfs::sql::{BoundFunction, Checked, FloatExtreme, Helper, WindowAggregate, WindowValue};
 
 use crate::fence::Fence;
+use crate::first_rows::Placing;
 use crate::operator::{Operator, PerPartition, decode};
 use crate::read::Read;
 use crate::summarize::Shard;
@@ -68,6 +69,7 @@ impl PhysicalExtensionCodec for Codec {
             || encode_as::<Transform>(&node, b't', out)?
             || encode_as::<Shard>(&node, b's', out)?
             || encode_as::<Fence>(&node, b'f', out)?
+            || encode_as::<Placing>(&node, b'p', out)?
             || encode_as::<Write>(&node, b'w', out)?;
         if is_ours { Ok(()) } else { self.ballista.try_encode(node, out, converter) }
     }
@@ -84,6 +86,7 @@ impl PhysicalExtensionCodec for Codec {
             ([OURS, b't', rest @ ..], [input]) => decode_as::<Transform>(rest, input),
             ([OURS, b's', rest @ ..], [input]) => decode_as::<Shard>(rest, input),
             ([OURS, b'f', rest @ ..], [input]) => decode_as::<Fence>(rest, input),
+            ([OURS, b'p', rest @ ..], [input]) => decode_as::<Placing>(rest, input),
             ([OURS, b'w', rest @ ..], [input]) => decode_as::<Write>(rest, input),
             _ => self.ballista.try_decode(bytes, inputs, context, converter),
         }

@@ -6,6 +6,7 @@ mod cells;
 pub mod cleanup;
 pub mod codec;
 pub mod fence;
+pub mod first_rows;
 pub mod frame;
 pub mod leaves;
 pub mod memory;

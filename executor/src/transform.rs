@@ -19,6 +19,7 @@ use fletch_udfs::{Result, error};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
+use crate::first_rows::PlacedTable;
 use crate::frame::Frame;
 use crate::operator::{Operator, PerPartition};
 use crate::read::{FileTable, ReadExec};
@@ -59,8 +60,9 @@ pub fn tables_read_by(query: &LogicalPlan) -> Result<Vec<Arc<FileTable>>> {
         if let LogicalPlan::TableScan(scan) = node
             && let Ok(table) = datafusion::datasource::source_as_provider(&scan.source)
         {
-            let transformed = table.downcast_ref::<TransformTable>().map(|table| Cow::Borrowed(&table.input));
-            if let Some(inner) = transformed.or_else(|| table.get_logical_plan()) {
+            let transformed = table.downcast_ref::<TransformTable>().map(|table| &table.input);
+            let own = transformed.or_else(|| Some(&table.downcast_ref::<PlacedTable>()?.input));
+            if let Some(inner) = own.map(Cow::Borrowed).or_else(|| table.get_logical_plan()) {
                 tables.extend(tables_read_by(&inner)?);
             }
             tables.extend((table as Arc<dyn Any + Send + Sync>).downcast().ok());

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from fletch.ml import Pipeline
 from fletch.ml.feature import (
+    Bucketizer,
     CountVectorizer,
     Imputer,
     Normalizer,
@@ -93,7 +95,7 @@ def test_the_index_comes_through_a_query_if_rows_do():
     shared = after(
         "SELECT *, x - (SELECT min(x) FROM __THIS__) AS y, sum(x) OVER (PARTITION BY code) AS z FROM __THIS__"
     )
-    pd.testing.assert_frame_equal(shared.sort_index(), frame.assign(y=[2, 0, 1, 1], z=[3, 1, 4, 4]))
+    pd.testing.assert_frame_equal(shared, frame.assign(y=[2, 0, 1, 1], z=[3, 1, 4, 4]))
     for statement in (
         "SELECT DISTINCT * FROM __THIS__",
         "SELECT x FROM (SELECT * FROM __THIS__ UNION SELECT * FROM __THIS__)",
@@ -243,3 +245,31 @@ def test_jobs_take_frames_and_give_what_the_command_does(anywhere, flights, tmp_
         "{input: t.csv, target: air_time, output: all, experiments: [{name: a}, {name: b}]}"
     )
     assert list(anywhere.run("study.yaml", only="b").experiments) == ["b"]
+
+
+def test_the_first_rows_are_the_first(anywhere):
+    rows = pa.table({"x": np.arange(50_000)})
+    pq.write_table(rows, "t.parquet", row_group_size=5000)
+    for table in (anywhere.read(rows), anywhere.read("t.parquet")):
+        assert table.first().x == 0 and table.limit(9000).to_numpy("x").tolist() == list(range(9000))
+        assert (table.limit(7).count(), table.limit(5).limit(9).count(), table.limit(0).count()) == (7, 5, 0)
+        assert Imputer(inputCol="x").fit(table.limit(5)).surrogates == [2]
+    moved = anywhere.sql("SELECT x, x + 0 * count(*) OVER (PARTITION BY x % 7) AS y FROM t", t=rows).cache()
+    np.testing.assert_array_equal(moved.to_numpy("x"), moved.to_numpy("y"))
+
+
+def test_a_pandas_result_is_the_users_own():
+    frame = pd.DataFrame({"a": [1.0, 2.0]})
+    result = SQLTransformer(statement="SELECT a AS b FROM __THIS__").transform(frame)
+    frame.loc[0, "a"], result.loc[1, "b"] = 9, 7
+    assert list(result.b) == [1, 7]
+
+
+def test_a_gap_in_a_dict_is_as_in_pandas():
+    frame = pd.DataFrame({"x": [np.nan, 2.0], "bin": pd.cut([np.nan, 2.0], [0, 5])})
+    buckets = Pipeline(stages=[Bucketizer(inputCol="x", outputCol="b", splits=[0, 1, 3], handleInvalid="keep")]).fit(
+        frame
+    )
+    assert buckets.transform(frame).b.isna().tolist() == [True, False]
+    assert [buckets.transform({"x": gap})["b"] for gap in (np.nan, pd.NA, None)] == [None] * 3
+    assert StringIndexer(inputCol="bin", handleInvalid="skip").fit(frame).labels == ["(0, 5]"]

@@ -111,6 +111,10 @@ def test_lone_stages_pass_their_categories_on_through_any_frame():
         assert [row.back for row in fletch.read(back).collect()] == list(SMALL.code)
     changed = indexer.transform(SMALL).eval("index = 2 * index + 1")
     assert OneHotEncoder(inputCol="index").fit(changed).categorySizes == [6]
+    assert OneHotEncoder(inputCol="index").fit(changed.assign(index=[0.0, 1, 1, 1])).categorySizes == [2]
+    assembled = VectorAssembler(inputCols=["hour", "x"], outputCol="v").transform(pd.DataFrame({"hour": [5], "x": [1]}))
+    slicer = feature.VectorSlicer(inputCol="w", outputCol="out", names=["x"])
+    assert slicer.transform(assembled.rename(columns={"v": "w"})).out[0] == Vectors.dense(1)
 
 
 def test_a_fitted_stage_is_changed_used_alone_and_put_in_another_pipeline():

@@ -125,6 +125,10 @@ class Client:
         `auto=True` gives each column a fitting encoding and keeps every row. `pca` is the share of the variance to
         keep, or `k` the number of components. `as_`, `id`, `drop`, `keep` and `handle_invalid` are the command's flags.
         """
+        if test_fraction is not None and not 0 < test_fraction < 1:
+            raise Error(f"test_fraction is a share between 0 and 1, such as 0.2, but is {test_fraction}")
+        if sum(own is not None for own in (test, test_fraction, test_from)) > 1:
+            raise Error("give only one of test, test_fraction and test_from")
         study = _studies.study(target, _studies.reduction(pca, k, select), choosing)
         study |= {"output": located(output), "testFraction": test_fraction, "testFrom": _studies.split_at(test_from)}
         flags = encoded({"vectors": vectors, "overwrite": overwrite, "explain": explain})

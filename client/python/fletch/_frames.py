@@ -1,19 +1,15 @@
 """pandas, Polars and pyarrow frames on their way to Arrow, and back."""
 
-import json
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pyarrow as pa
 
-from fletch import _vectors
+from fletch import _descriptions, _vectors
 from fletch._errors import Error
-from fletch._sources import ByIdentity, is_a
+from fletch._sources import is_a
 
-# pandas and Polars have no place for a column's categories or feature names, which later stages go by.
-_DESCRIBED_IN = b"fletch.features"
-_OF_POLARS: ByIdentity[dict[str, str]] = ByIdentity()
 _CELLS_WORTH_THREADS = 1_000_000
 
 
@@ -23,24 +19,19 @@ def names_of(frame: Any) -> list[str]:
     ]
 
 
-def _descriptions(frame: Any) -> dict[str, str]:
-    return dict((frame.attrs.get("fletch") if is_a(frame, "pandas", "DataFrame") else _OF_POLARS.get(frame)) or {})
-
-
-def _still_holds(description: str, values: Any) -> bool:
-    """Whether a column could be the one that was so described, since its values may have been changed."""
-    kind = json.loads(description).get("kind")
-    if kind is None or not pa.types.is_floating(values.type):
-        return kind is None and _vectors.is_vector(values.type)
-    numbers, count = values.drop_null().to_numpy(), len(kind["categories"]) if isinstance(kind, dict) else 2
-    return bool(((numbers >= 0) & (numbers < count) & (numbers % 1 == 0)).all())
-
-
 def _of_pandas(name: str, series: Any) -> Any:
+    import pandas as pd
+
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    # Arrow would keep only the numbers behind a period or an interval.
+    if isinstance(getattr(series.dtype, "categories", series).dtype, pd.PeriodDtype | pd.IntervalDtype):
+        series = series.astype("category").cat.rename_categories(str)
     try:
         if series.dtype == object and len(present := series.dropna()) and hasattr(present.iloc[0], "toArray"):
-            return _vectors.of_cells(series)
-        return pa.array(series, from_pandas=True)
+            return pa.chunked_array([_vectors.of_cells(series)])
+        values = pa.array(series, from_pandas=True)
+        return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
     except (pa.ArrowException, OverflowError, TypeError, ValueError, AttributeError) as cause:
         way = f"Give it one type, such as with frame[{name!r}].astype('string'), or drop it."
         raise Error(f"column {name!r} cannot be converted to Arrow: {str(cause).rstrip('.')}. {way}") from cause
@@ -61,7 +52,7 @@ def to_arrow(frame: Any, wanted: Collection[str] | None = None, names: Sequence[
         columns, convert = [column for _, column in frame.items()], _of_pandas
     else:
         columns = frame.columns if is_arrow else frame.get_columns()
-    described = {} if is_arrow else _descriptions(frame)
+    noted = {} if is_arrow else _descriptions.of_frame(frame)
 
     def column(at: int) -> tuple[Any, Any]:
         name = names[at]
@@ -70,18 +61,16 @@ def to_arrow(frame: Any, wanted: Collection[str] | None = None, names: Sequence[
         if is_arrow:
             return frame.schema.field(at).with_name(name), columns[at]
         values = convert(name, columns[at])
-        is_described = name in described and _still_holds(described[name], pa.chunked_array(_chunks(values)))
-        return pa.field(name, values.type, metadata={_DESCRIBED_IN: described[name]} if is_described else None), values
+        description = getattr(getattr(columns[at], "array", None), "description", None)
+        if description is None and name in noted:
+            description = _descriptions.if_still_true(noted[name], values)
+        return pa.field(name, values.type, metadata=description and {_descriptions.KEY: description}), values
 
     if is_arrow or len(frame) * len(names) < _CELLS_WORTH_THREADS:
         made = [column(at) for at in range(len(names))]
     else:
         made = _in_threads(column, len(names))
     return pa.Table.from_arrays([values for _, values in made], schema=pa.schema([field for field, _ in made]))
-
-
-def _chunks(values: Any) -> Any:
-    return values if isinstance(values, pa.ChunkedArray) else [values]
 
 
 def _in_threads(work: Callable[[int], Any], count: int) -> list[Any]:
@@ -92,30 +81,25 @@ def _in_threads(work: Callable[[int], Any], count: int) -> list[Any]:
         pool.shutdown(cancel_futures=True)
 
 
-def _described_in(table: Any) -> dict[str, str]:
-    found = ((field.name, (field.metadata or {}).get(_DESCRIBED_IN)) for field in table.schema)
-    return {name: description.decode() for name, description in found if description}
-
-
 def to_pandas(table: Any, index: Any = None) -> Any:
     import pandas as pd
 
     from fletch._vector_array import VectorArray
 
-    def column(values: Any) -> Any:
+    def column(field: Any, values: Any) -> Any:
         if _vectors.is_vector(values.type):
-            return VectorArray(values)
+            return VectorArray(values, _descriptions.of_field(field))
         if pa.types.is_integer(values.type) and values.null_count:
             # Floats would round large ones.
             nullable = pd.api.types.pandas_dtype(str(values.type).title().replace("Ui", "UI"))
-            return values.to_pandas(types_mapper={values.type: nullable}.get).array
-        return values.to_pandas().array
+            return values.to_pandas(types_mapper={values.type: nullable}.get).array.copy()
+        # Arrow's memory cannot be written to, and may be that of the user's frame.
+        return values.to_pandas().array.copy()
 
     index = pd.RangeIndex(table.num_rows) if index is None else index
-    frame = pd.DataFrame(dict(enumerate(map(column, table.columns))), index=index, copy=False)
+    frame = pd.DataFrame(dict(enumerate(map(column, table.schema, table.columns))), index=index, copy=False)
     frame.columns = pd.Index(table.column_names)
-    if described := _described_in(table):
-        frame.attrs["fletch"] = described
+    _descriptions.note(frame, _descriptions.of_table(table, with_vectors=False))
     return frame
 
 
@@ -123,7 +107,7 @@ def to_polars(table: Any) -> Any:
     import polars as pl
 
     frame = pl.from_arrow(table, rechunk=False)
-    _OF_POLARS.put(frame, _described_in(table))
+    _descriptions.note(frame, _descriptions.of_table(table, with_vectors=True))
     return frame
 
 
@@ -136,20 +120,18 @@ def joined(frame: Any, rows: Any, made: Any, names: list[str]) -> Any:
         kept = pa.table(frame) if rows is None else _taken(pa.table(frame), rows)
         fields, columns = [*kept.schema, *made.schema], [*kept.columns, *made.columns]
         return pa.Table.from_arrays([columns[at] for at in order], schema=pa.schema([fields[at] for at in order]))
-    described = {name: text for name, text in _descriptions(frame).items() if places.get(name, len(own)) < len(own)}
-    described |= _described_in(made)
+    noted = {name: note for name, note in _descriptions.of_frame(frame).items() if name not in made.column_names}
     if is_a(frame, "pandas", "DataFrame"):
         import pandas as pd
 
         kept = frame if rows is None else frame.take(rows)
-        result = pd.concat([kept, to_pandas(made, kept.index)], axis=1)
+        result = pd.concat([kept, new := to_pandas(made, kept.index)], axis=1)
         result = result if order == list(range(result.shape[1])) else result.iloc[:, order]
-        result.attrs = {**frame.attrs, **({"fletch": described} if described or "fletch" in frame.attrs else {})}
-        result.columns.name = frame.columns.name
-        return result
-    columns = [*(frame if rows is None else frame[rows]).get_columns(), *to_polars(made).get_columns()]
-    result = type(frame)([columns[at] for at in order])
-    _OF_POLARS.put(result, described)
+        result.attrs, result.columns.name = dict(frame.attrs), frame.columns.name
+    else:
+        columns = [*(frame if rows is None else frame[rows]).get_columns(), *(new := to_polars(made)).get_columns()]
+        result = type(frame)([columns[at] for at in order])
+    _descriptions.note(result, noted | _descriptions.of_frame(new))
     return result
 
 

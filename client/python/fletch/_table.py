@@ -64,7 +64,8 @@ class Table:
 
     def select(self, *columns: Names) -> Table:
         """Only these columns. The others are neither read nor computed."""
-        return Table(self._engine, self._rows.select([name for names in columns for name in listed(names)]))
+        named = [name for names in columns for name in listed(names)]
+        return self if named == ["*"] else Table(self._engine, self._rows.select(named))
 
     def limit(self, rows: int) -> Table:
         """Only the first rows."""
@@ -85,6 +86,9 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return list(self.schema.names)
+
+    def printSchema(self) -> None:
+        print(self.schema.to_string(show_field_metadata=False))
 
     def show(self, n: int = 20, truncate: bool | int = True) -> None:
         """Prints the first rows, with each value cut to 20 letters, or to `truncate`."""
@@ -109,6 +113,12 @@ class Table:
     def first(self) -> Row | None:
         return next(iter(self.limit(1).collect()), None)
 
+    head = first
+
+    def cache(self) -> Table:
+        """Computes the rows now, and gives a table of them in this process, which spills to disk if it must."""
+        return Table(HERE, _native.Lineage.of_stream(self))
+
     def to_arrow(self) -> pa.Table:
         import pyarrow as pa
 
@@ -129,7 +139,11 @@ class Table:
         return frame
 
     def to_numpy(self, column: str = "features") -> NDArray[np.float64]:
-        """A matrix with a row for each vector, or one dimension for a column of numbers. A null is NaN."""
+        """A matrix with a row for each vector, or one dimension for a column of numbers. A null is NaN.
+
+        After a join, a window or a grouping, the rows can come in another order each time. To take several columns of
+        such a table, take them from `cache()`.
+        """
         from fletch import _vectors
 
         matrix: NDArray[np.float64] = _vectors.to_numpy(self.select(column).to_arrow()[0], column)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fletch import _frames, _native
+from fletch import _frames, _native, _vectors
 from fletch._errors import Error, warn
 from fletch._sources import is_a, is_frame
 from fletch._table import Table, as_table
@@ -69,13 +69,12 @@ def _of_frame(model: _native.Model, frame: Any) -> Any:
 
 
 def batch_of_row(row: dict[str, Any], wanted: list[str] | None) -> Any:
-    from fletch import _vectors
-
     def column(name: str, value: Any) -> Any:
         if wanted is not None and name.lower() not in map(str.lower, wanted):
             return pa.nulls(1)
         try:
-            return _vectors.of_cells([value]) if hasattr(value, "toArray") else pa.array([value])
+            is_scalar = not hasattr(value, "__len__")
+            return _vectors.of_cells([value]) if hasattr(value, "toArray") else pa.array([value], from_pandas=is_scalar)
         except (pa.ArrowException, OverflowError) as cause:
             raise Error(f"column {name!r} holds {value!r}, which cannot be used: {cause}") from cause
 

@@ -33,7 +33,9 @@ class VectorDtype(ExtensionDtype):
 class VectorArray(ExtensionArray):
     """Its cells are `DenseVector` or `SparseVector`, as after PySpark's `toPandas`."""
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Any, description: str | None = None) -> None:
+        #: Its features' names and kinds.
+        self.description = description
         self._values = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
     @classmethod
@@ -54,8 +56,11 @@ class VectorArray(ExtensionArray):
     def _concat_same_type(cls, to_concat: Sequence["VectorArray"]) -> "VectorArray":
         if len({part._values.type for part in to_concat}) > 1:
             return cls._from_sequence([own for part in to_concat for own in part])
+        descriptions = {part.description for part in to_concat}
         chunks = [chunk for part in to_concat for chunk in part._values.chunks]
-        return cls(pa.chunked_array(chunks, to_concat[0]._values.type))
+        return cls(
+            pa.chunked_array(chunks, to_concat[0]._values.type), descriptions.pop() if len(descriptions) == 1 else None
+        )
 
     @property
     def dtype(self) -> VectorDtype:
@@ -84,7 +89,7 @@ class VectorArray(ExtensionArray):
             return _vectors.cell(self._values[int(item)])
         if isinstance(item, slice) and item.step in (None, 1):
             start, stop, _ = item.indices(len(self))
-            return VectorArray(self._values.slice(start, max(stop - start, 0)))
+            return VectorArray(self._values.slice(start, max(stop - start, 0)), self.description)
         return self.take(np.arange(len(self))[pd.api.indexers.check_array_indexer(self, item)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -92,7 +97,7 @@ class VectorArray(ExtensionArray):
         is_one = np.ndim(places) == 0 or isinstance(value, Vector) or not hasattr(value, "__len__")
         for place, own in zip(np.ravel(places), [value] * np.size(places) if is_one else value, strict=True):
             cells[place] = own
-        self._values = pa.chunked_array([_vectors.of_cells(cells)])
+        self._values, self.description = pa.chunked_array([_vectors.of_cells(cells)]), None
 
     def __eq__(self, other: Any) -> Any:
         others = [other] * len(self) if isinstance(other, Vector) or not hasattr(other, "__len__") else other
@@ -108,12 +113,12 @@ class VectorArray(ExtensionArray):
         return self._values.is_null().to_numpy()
 
     def copy(self) -> "VectorArray":
-        return VectorArray(self._values)
+        return VectorArray(self._values, self.description)
 
     def take(self, indexer: Any, *, allow_fill: bool = False, fill_value: Any = None) -> "VectorArray":
         rows = np.asarray(indexer, dtype=np.intp)
         places = pa.array(rows, mask=rows < 0) if allow_fill else np.where(rows < 0, rows + len(self), rows)
-        taken = VectorArray(self._values.take(places))
+        taken = VectorArray(self._values.take(places), self.description)
         if allow_fill and isinstance(fill_value, Vector):
             taken[rows < 0] = fill_value
         return taken

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import json
 import math
+import numbers
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
 from fletch import _frames, _native, _studies, _vectors
 from fletch._errors import Error, warn
@@ -211,7 +212,10 @@ class Transformer(_Step):
         wanted = columns_read(stages)
         table = self._table(X, wanted)
         reads_label = wanted is None or self.labelCol.lower() in map(str.lower, wanted)
-        if y is not None and reads_label and self.labelCol.lower() not in map(str.lower, columns):
+        is_taken = self.labelCol.lower() in map(str.lower, columns)
+        if y is not None and is_taken and wanted is not None and reads_label:
+            warn(f"the stages read X's own column {self.labelCol!r}, not y. If they should read y, rename that column.")
+        elif y is not None and reads_label and not is_taken:
             table = table.append_column(self.labelCol, _target(y, table.num_rows))
         replaces_columns = isinstance(self.stages, Pipeline) and self.stages._replaces_columns
         self.model_ = PipelineModel._of(fit_stages(stages, table, replaces_columns or not self.stages))
@@ -263,7 +267,7 @@ class AutoFeatures(_Step):
         drop: Names | None = None,
         keep: Names | None = None,
         max_categories: int = 32,
-        random_state: int = 42,
+        random_state: int | np.random.RandomState | None = 42,
     ) -> None:
         self.pca = pca
         self.k = k
@@ -277,20 +281,22 @@ class AutoFeatures(_Step):
     def _fit(self, X: Any, y: Any) -> Any:
         X, self._output, target = self._checked(X, reset=True, ensure_min_samples=2), "features", None
         self._names = [_as_feature(name) for name in self._names]
-        dropped = [_as_feature(name) for name in listed(self.drop)]
+        dropped, kept = ([_as_feature(name) for name in listed(names)] for names in (self.drop, self.keep))
+        kinds = {_as_feature(name): kind for name, kind in by_column(self.as_, "as_").items()}
         table = self._columns(X, [name for name in self._names if name not in dropped])
+        if unknown := [name for name in [*dropped, *kept, *kinds] if name.lower() not in map(str.lower, self._names)]:
+            raise Error(f"X has no column {unknown[0]!r}. Check drop, keep and as_.")
+        if y is None and self.select:
+            raise Error("select=True tests the columns against y, so fit needs one.")
         if y is not None and math.prod(np.asarray(y).shape[1:]) > 1:
             warn("y has several columns, so no category is encoded by its target mean.")
         elif y is not None:
             target = _unique([*map(str.lower, self._names), "y"])[-1]
             table = table.append_column(target, _target(y, table.num_rows))
+        is_seed = isinstance(self.random_state, numbers.Integral)
+        seed: Any = self.random_state if is_seed else check_random_state(self.random_state).randint(2**31)
         choosing = _studies.Choosing(
-            auto=True,
-            as_={_as_feature(name): kind for name, kind in by_column(self.as_, "as_").items()},
-            drop=dropped,
-            keep=[_as_feature(name) for name in listed(self.keep)],
-            max_categories=self.max_categories,
-            seed=self.random_state,
+            auto=True, as_=kinds, drop=dropped, keep=kept, max_categories=self.max_categories, seed=seed
         )
         study = _studies.study(target, _studies.reduction(self.pca, self.k, self.select), choosing)
         model, findings = HERE.fit_study(encoded(study), lineage_of(table))

@@ -26,7 +26,8 @@ pub fn import_stream(source: &Bound<PyAny>) -> PyResult<ArrowArrayStreamReader> 
     let address = capsule.pointer_checked(Some(STREAM))?;
     // SAFETY: a capsule of this name holds a stream, and moving it out leaves one that is marked as released.
     let stream = unsafe { FFI_ArrowArrayStream::from_raw(address.as_ptr().cast()) };
-    let unreadable = |cause| error!("the data is not a table that can be read through Arrow: {cause}");
+    let unreadable =
+        |cause| error!("the data cannot be read as a table. If it is one column, make a frame of it. ({cause})");
     source.py().detach(|| guarded(|| ArrowArrayStreamReader::try_new(stream).map_err(unreadable)))
 }
 

@@ -31,7 +31,12 @@ pub struct RowServer(Mutex<HashMap<Vec<DataType>, Arc<Plan>>>);
 /// None for anything but a plain value.
 fn array_of(value: &Bound<PyAny>, fitted_on: &DataType) -> Option<ArrayRef> {
     Some(if let Ok(number) = value.cast::<PyFloat>() {
-        Arc::new(Float64Array::from_value(number.value(), 1))
+        // As in pandas, from whose rows a dict most often comes.
+        if number.value().is_nan() {
+            new_null_array(fitted_on, 1)
+        } else {
+            Arc::new(Float64Array::from_value(number.value(), 1))
+        }
     } else if let Ok(text) = value.cast::<PyString>() {
         Arc::new(StringArray::from_iter_values([text.to_str().ok()?]))
     } else if let Ok(truth) = value.cast::<PyBool>() {

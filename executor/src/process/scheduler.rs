@@ -1,9 +1,11 @@
 //! The scheduler, as an executor calls it.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use fletch_udfs::{Error, ErrorKind, RELEASE, Result, bail, ensure, error};
 use reqwest::{Client, StatusCode};
+use tokio::sync::Semaphore;
 use tokio_rustls::rustls::Error as TlsError;
 
 use crate::network::{Links, tls_failure};
@@ -16,6 +18,8 @@ use crate::settings::EXECUTOR_TIMEOUT;
 pub const RETRY: Duration = Duration::from_millis(250);
 /// A task's plan may take any time to come, but not this long without a new byte.
 const PLAN_SILENCE: Duration = Duration::from_secs(60);
+/// Each takes a connection, and so some of the scheduler's memory.
+const PLANS_AT_ONCE: usize = 32;
 
 #[derive(Clone)]
 pub struct Scheduler {
@@ -24,6 +28,7 @@ pub struct Scheduler {
     /// One connection that carries nothing large, so that a report never waits behind a plan.
     reports: Client,
     plans: Client,
+    fetches: Arc<Semaphore>,
 }
 
 pub enum Answer {
@@ -43,7 +48,8 @@ impl Scheduler {
                 .http2_keep_alive_timeout(EXECUTOR_TIMEOUT / 2)
         };
         let plans = links.http(|client| client.http1_only().read_timeout(PLAN_SILENCE / 3))?;
-        Ok(Self { address: address.to_owned(), links: links.clone(), reports: links.http(pinged)?, plans })
+        let fetches = Arc::new(Semaphore::new(PLANS_AT_ONCE));
+        Ok(Self { address: address.to_owned(), links: links.clone(), reports: links.http(pinged)?, plans, fetches })
     }
 
     fn url(&self, route: &str) -> String {
@@ -125,6 +131,7 @@ impl Scheduler {
 
     /// A task's definition. After a break it goes on from where it was.
     pub async fn fetch(&self, id: &str, ticket: Ticket) -> Result<Vec<u8>> {
+        let _turn = self.fetches.acquire().await;
         let (mut bytes, mut last_byte) = (Vec::new(), Instant::now());
         while last_byte.elapsed() < PLAN_SILENCE {
             let url = self.url_of(id, &format!("{TASK_ROUTE}/{ticket}/{}", bytes.len()));

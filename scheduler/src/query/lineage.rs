@@ -6,6 +6,7 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::Column;
 use datafusion::datasource::ViewTable;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use fletch_executor::first_rows::first_rows;
 use fletch_executor::read::{ReadOptions, Source, Training};
 use fletch_udfs::column_info::find_name;
 use fletch_udfs::{Models, Result, ensure, error};
@@ -79,7 +80,7 @@ pub fn plan_lineage<'a>(
         for operation in &lineage.operations {
             plan = match operation {
                 Operation::Select(names) => select(plan, names)?,
-                Operation::Limit(rows) => LogicalPlanBuilder::from(plan).limit(0, Some(*rows))?.build()?,
+                Operation::Limit(rows) => first_rows(plan, *rows)?,
                 Operation::Transform(model) => scan_of("transform", transformed(driver, &model.0, plan).await?)?,
             };
         }

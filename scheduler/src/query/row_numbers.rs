@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, JoinType};
-use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 use fletch_udfs::{Result, error};
 
 /// A client adds the column of this name. If that is refused, it does without.
@@ -13,10 +14,21 @@ pub fn number_in(plan: &LogicalPlan) -> Option<Column> {
     plan.schema().columns().into_iter().find(|column| column.name == ROW_NUMBER)
 }
 
-/// The same query with that column among its own. Fails if its rows are not rows of its input, or could depend on the column.
-pub fn carry(query: &LogicalPlan) -> Result<LogicalPlan> {
+/// Whether it ends in an ORDER BY.
+pub fn sorts(query: &LogicalPlan) -> bool {
+    use LogicalPlan::{Limit, Sort, SubqueryAlias};
+    let passes_on = matches!(query, LogicalPlan::Projection(_) | Limit(_) | SubqueryAlias(_));
+    matches!(query, Sort(_)) || (passes_on && query.inputs().into_iter().any(sorts))
+}
+
+/// The same query with that column among its own, and with `in_order` sorted by it, since windows and joins move rows.
+/// Fails if its rows are not rows of its input, or could depend on the column.
+pub fn carry(query: &LogicalPlan, in_order: bool) -> Result<LogicalPlan> {
     let carried = if depends_on_numbers(query) { None } else { carried(query) };
-    carried.ok_or_else(|| error!("the query's rows cannot be traced to those of its input"))
+    let carried = carried.ok_or_else(|| error!("the query's rows cannot be traced to those of its input"))?;
+    let moves_rows = carried.exists(|node| Ok(matches!(node, LogicalPlan::Window(_) | LogicalPlan::Join(_))))?;
+    let Some(number) = number_in(&carried).filter(|_| in_order && moves_rows) else { return Ok(carried) };
+    Ok(LogicalPlanBuilder::from(carried).sort([Expr::Column(number).sort(true, false)])?.build()?)
 }
 
 fn is_number(expr: &Expr) -> bool {

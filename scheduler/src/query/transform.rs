@@ -12,7 +12,7 @@ use fletch_udfs::model::{Model, Segment};
 use fletch_udfs::program::{ProgramBuilder, Rows};
 use fletch_udfs::sql::plan_spark_select;
 
-use super::row_numbers::{carry, number_in};
+use super::row_numbers::{carry, number_in, sorts};
 use super::{columns_of, first_vector, plan_select};
 use crate::driver::{Driver, scan_of};
 
@@ -45,6 +45,7 @@ async fn with_widths(driver: &Driver, segment: &Segment<'_>, input: LogicalPlan)
 /// The input of the model's last segment: `input` itself, unless the model has queries.
 pub async fn through_queries(driver: &Driver, model: &Arc<Model>, mut input: LogicalPlan) -> Result<LogicalPlan> {
     columns_of(&input)?;
+    let mut is_sorted = false;
     for (at, segment) in model.segments().iter().enumerate() {
         input = with_widths(driver, segment, input).await?;
         let applied = segment.add_to(&mut ProgramBuilder::default(), input.schema().as_arrow(), Rows::ALL)?;
@@ -53,7 +54,8 @@ pub async fn through_queries(driver: &Driver, model: &Arc<Model>, mut input: Log
             let is_numbered = number_in(&input).is_some();
             let this = Arc::new(TransformTable::new(input, model.clone(), at)?);
             input = plan_transformer(driver, query, this).await.map_err(|error| error.within("SQLTransformer"))?;
-            input = if is_numbered { carry(&input)? } else { input };
+            is_sorted |= sorts(&input);
+            input = if is_numbered { carry(&input, !is_sorted)? } else { input };
         }
     }
     Ok(input)

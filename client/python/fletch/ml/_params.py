@@ -124,5 +124,7 @@ class Params:
 
     def copy(self, extra: ParamMap | None = None) -> Self:
         """A copy, with those of `extra` that are its own."""
+        if not isinstance(extra or {}, Mapping):
+            raise TypeError("params takes one dict, such as {pca.k: 3}. For several, fit once with each.")
         own = {param.name: value for param, value in (extra or {}).items() if param.parent == self.uid}
         return copy.copy(self).setParams(**own) if own else copy.copy(self)
