@@ -57,7 +57,7 @@ class OnlyAStream:
 def test_transform_gives_the_kind_that_it_was_given(model, data, kind):
     result = model.transform(data)
     assert type(result) is kind
-    assert fletch.read(result).collect() == [
+    assert [row.asDict() for row in fletch.read(result).collect()] == [
         {"code": "a", "x": 4, "other": 2**60 + 1, "index": 1, "features": Vectors.dense(1, 4)},
         {"code": "b", "x": 7, "other": 3, "index": 0, "features": Vectors.dense(0, 7)},
     ]
@@ -273,3 +273,18 @@ def test_a_gap_in_a_dict_is_as_in_pandas():
     assert buckets.transform(frame).b.isna().tolist() == [True, False]
     assert [buckets.transform({"x": gap})["b"] for gap in (np.nan, pd.NA, None)] == [None] * 3
     assert StringIndexer(inputCol="bin", handleInvalid="skip").fit(frame).labels == ["(0, 5]"]
+
+
+def test_a_sort_holds_whichever_columns_are_asked_for(anywhere):
+    x = np.arange(9000)
+    rows, order = pa.table({"x": x, "y": x * 7919 % 9001}), np.argsort(x * 7919 % 9001)
+    assembler = VectorAssembler(inputCols=["x"])
+    by_query = anywhere.sql("SELECT * FROM t ORDER BY y", t=rows)
+    by_stage = SQLTransformer(statement="SELECT x FROM __THIS__ ORDER BY y").transform(anywhere.read(rows))
+    for table in (by_query, by_stage):
+        np.testing.assert_array_equal(assembler.transform(table).to_numpy()[:, 0], order)
+        np.testing.assert_array_equal(table.limit(5).to_numpy("x"), order[:5])
+        np.testing.assert_array_equal(assembler.transform(table.limit(5)).to_numpy()[:, 0], order[:5])
+        assert fletch.sql("SELECT sum(x) FROM t", t=table.limit(5)).first() == (order[:5].sum(),)
+    np.testing.assert_array_equal(fletch.sql("SELECT x FROM t LIMIT 3", t=by_query).to_numpy("x"), order[:3])
+    np.testing.assert_array_equal(assembler.transform(anywhere.read(rows).limit(5000)).to_numpy()[:, 0], x[:5000])

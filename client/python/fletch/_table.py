@@ -25,20 +25,25 @@ HERE = _native.Engine(None, None, None)
 VectorStyle = Literal["arrow", "columns", "spark"]
 
 
-class Row(dict[str, Any]):
-    """One row, by `row["name"]`, `row.name` or `row[0]`."""
+class Row(tuple[Any, ...]):
+    """One row's values, also by `row["name"]` or `row.name`."""
 
     __module__ = "fletch"
+    _names: list[str]
 
-    def __missing__(self, key: str | int) -> Any:
-        if isinstance(key, str):
-            raise KeyError(key)
-        return list(dict.values(self))[key]
+    def asDict(self) -> dict[str, Any]:
+        return dict(zip(self._names, self, strict=True))
+
+    def __getitem__(self, item: Any) -> Any:
+        return self.asDict()[item] if isinstance(item, str) else super().__getitem__(item)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in self:
+        if name not in vars(self).get("_names", ()):
             raise AttributeError(f"there is no column {name!r}")
         return self[name]
+
+    def __repr__(self) -> str:
+        return f"Row({', '.join(f'{name}={value!r}' for name, value in self.asDict().items())})"
 
 
 class Table:
@@ -71,7 +76,7 @@ class Table:
         """Only the first rows."""
         if operator.index(rows) < 0:
             raise Error(f"limit takes a number of rows, but is {rows}")
-        return Table(self._engine, self._rows.limit(rows))
+        return Table(self._engine, self._rows.limit(min(rows, 2**62)))
 
     def count(self) -> int:
         import pyarrow as pa
@@ -98,7 +103,7 @@ class Table:
             text = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], str(value))
             return "NULL" if value is None else text if not most or len(text) <= most else text[: most - 1] + "…"
 
-        rows = [list(map(shown, row)) for row in [first.column_names, *map(dict.values, _rows_of(first[:n]))]]
+        rows = [list(map(shown, row)) for row in [first.column_names, *_rows_of(first[:n])]]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         rows.insert(1, ["-" * width for width in widths])
         for row in rows:
@@ -113,7 +118,9 @@ class Table:
     def first(self) -> Row | None:
         return next(iter(self.limit(1).collect()), None)
 
-    head = first
+    def head(self, n: int | None = None) -> Any:
+        """The first row, or a list of the first `n`."""
+        return self.first() if n is None else self.limit(n).collect()
 
     def cache(self) -> Table:
         """Computes the rows now, and gives a table of them in this process, which spills to disk if it must."""
@@ -168,7 +175,10 @@ def _rows_of(table: pa.Table) -> list[Row]:
     from fletch import _vectors
 
     columns = [map(_vectors.cell, own) if _vectors.is_vector(own.type) else own.to_pylist() for own in table.columns]
-    return [Row(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows, names = [Row(values) for values in zip(*columns, strict=True)], table.column_names
+    for row in rows:
+        row._names = names
+    return rows
 
 
 def as_table(data: object, wanted: Collection[str] | None = None) -> Table:

@@ -155,7 +155,7 @@ impl Lineage {
     }
 
     fn limit(&self, rows: usize) -> Self {
-        self.then(Operation::Limit(rows.min(i64::MAX as usize)))
+        self.then(Operation::Limit(rows))
     }
 
     fn transform(&self, model: &Model) -> Self {

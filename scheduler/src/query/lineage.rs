@@ -14,6 +14,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use itertools::Itertools;
 
+use super::order::with_order_kept;
 use super::tokens::tokenize;
 use super::{Place, Setting, Surroundings, columns_of, transformed};
 use crate::driver::{Driver, scan_of};
@@ -99,7 +100,7 @@ async fn plan_query(driver: &Driver, sql: &str, names: &Names, reader: Reader) -
     let read = ReadOptions::default();
     let setting = Setting { given: &given, surroundings: Some(&own), ..Setting::new(driver, &read, reader.listing) };
     let plan = setting.query(tokenize(sql)?).await?;
-    columns_of(&plan).map(|_| plan)
+    columns_of(&plan).and_then(|_| with_order_kept(plan))
 }
 
 fn select(plan: LogicalPlan, names: &[String]) -> Result<LogicalPlan> {

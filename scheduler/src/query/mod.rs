@@ -5,6 +5,7 @@ mod constant_keys;
 mod distinct_order;
 mod first_vector;
 mod lineage;
+mod order;
 mod parameter_types;
 pub(crate) mod parameters;
 mod relations;

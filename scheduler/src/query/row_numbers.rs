@@ -14,13 +14,6 @@ pub fn number_in(plan: &LogicalPlan) -> Option<Column> {
     plan.schema().columns().into_iter().find(|column| column.name == ROW_NUMBER)
 }
 
-/// Whether it ends in an ORDER BY.
-pub fn sorts(query: &LogicalPlan) -> bool {
-    use LogicalPlan::{Limit, Sort, SubqueryAlias};
-    let passes_on = matches!(query, LogicalPlan::Projection(_) | Limit(_) | SubqueryAlias(_));
-    matches!(query, Sort(_)) || (passes_on && query.inputs().into_iter().any(sorts))
-}
-
 /// The same query with that column among its own, and with `in_order` sorted by it, since windows and joins move rows.
 /// Fails if its rows are not rows of its input, or could depend on the column.
 pub fn carry(query: &LogicalPlan, in_order: bool) -> Result<LogicalPlan> {

@@ -12,7 +12,8 @@ use fletch_udfs::model::{Model, Segment};
 use fletch_udfs::program::{ProgramBuilder, Rows};
 use fletch_udfs::sql::plan_spark_select;
 
-use super::row_numbers::{carry, number_in, sorts};
+use super::order::{sorts, with_order_kept};
+use super::row_numbers::{carry, number_in};
 use super::{columns_of, first_vector, plan_select};
 use crate::driver::{Driver, scan_of};
 
@@ -55,7 +56,7 @@ pub async fn through_queries(driver: &Driver, model: &Arc<Model>, mut input: Log
             let this = Arc::new(TransformTable::new(input, model.clone(), at)?);
             input = plan_transformer(driver, query, this).await.map_err(|error| error.within("SQLTransformer"))?;
             is_sorted |= sorts(&input);
-            input = if is_numbered { carry(&input, !is_sorted)? } else { input };
+            input = with_order_kept(if is_numbered { carry(&input, !is_sorted)? } else { input })?;
         }
     }
     Ok(input)

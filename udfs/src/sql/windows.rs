@@ -164,7 +164,7 @@ impl WindowAggregate {
     fn around(
         &self,
         args: AccumulatorArgs,
-        make: fn(&Arc<AggregateUDF>, AccumulatorArgs) -> Result<Box<dyn Accumulator>>,
+        make: impl FnOnce(&Arc<AggregateUDF>, AccumulatorArgs) -> Result<Box<dyn Accumulator>>,
     ) -> Result<Frame> {
         let args = AccumulatorArgs { exprs: self.own(args.exprs), expr_fields: self.own(args.expr_fields), ..args };
         Ok(Frame {
