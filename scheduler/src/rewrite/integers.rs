@@ -37,7 +37,9 @@ pub fn check_overflow(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn check_operator(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    if matches!(&expr, Expr::BinaryExpr(binary) if binary.op.is_numerical_operators())
+    if let Expr::BinaryExpr(BinaryExpr { op, right, .. }) = &expr
+        && op.is_numerical_operators()
+        && type_of(right, schema).is_decimal()
         && let full @ (DataType::Decimal128(38, _) | DataType::Decimal256(76, _)) = type_of(&expr, schema)
     {
         return Checked::convert(expr, &full).map(Transformed::yes);
@@ -60,7 +62,13 @@ fn check_operator(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>
     if integer_type(right).is_none_or(|own| Some(own) != integer_type(left)) {
         return Ok(Transformed::no(expr));
     }
-    Ok(Transformed::yes(checked.call(vec![std::mem::take(left), std::mem::take(right)])))
+    // A chain is one call, since planning nested calls takes the cube of their depth.
+    let mut operands = match std::mem::take(&mut **left) {
+        Expr::ScalarFunction(call) if call.func.inner().downcast_ref() == Some(&checked) => call.args,
+        first => vec![first],
+    };
+    operands.push(std::mem::take(right));
+    Ok(Transformed::yes(checked.call(operands)))
 }
 
 /// Adds in a wider type, so that only the total must fit.

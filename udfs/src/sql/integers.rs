@@ -11,6 +11,7 @@ use datafusion::arrow::datatypes::{
 use datafusion::arrow::error::ArrowError;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
+use datafusion::logical_expr::expr::schema_name_from_exprs;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, Operator, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, lit,
 };
@@ -24,7 +25,7 @@ use crate::error;
 const NANOSECOND_BITS: u8 = 110;
 const DAY_BITS: u8 = 70;
 
-/// Only rewritten plans call these.
+/// Only rewritten plans call these. The first three take any number of operands, from the left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Checked {
     Add,
@@ -130,8 +131,10 @@ impl ScalarUDFImpl for Checked {
     }
 
     fn schema_name(&self, args: &[Expr]) -> Result<String> {
-        let names: Vec<_> = args.iter().map(|arg| arg.schema_name().to_string()).collect();
-        Ok(if *self == Self::Difference { names.join(" - ") } else { format!("{}({})", self.name(), names.join(",")) })
+        Ok(match args {
+            [left, right] if *self == Self::Difference => format!("{} - {}", left.schema_name(), right.schema_name()),
+            _ => format!("{}({})", self.name(), schema_name_from_exprs(args)?),
+        })
     }
 
     fn signature(&self) -> &Signature {
@@ -170,6 +173,7 @@ impl ScalarUDFImpl for Checked {
                 return Ok(ColumnarValue::Array(explained(convert(&difference, to))?));
             }
         };
-        apply(&args.args[0], &args.args[1], |left, right| explained(operation(left, right)))
+        let step = |so_far: ColumnarValue, next| apply(&so_far, next, |left, right| explained(operation(left, right)));
+        args.args[1..].iter().try_fold(args.args[0].clone(), step)
     }
 }
