@@ -3,6 +3,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fletch_executor::memory::{Holder, Memory};
+use fletch_executor::shelf::Disk;
 use fletch_executor::storage::Access;
 use fletch_scheduler::backend::Embedded;
 use fletch_scheduler::driver::Driver;
@@ -93,6 +94,14 @@ impl Client {
     #[must_use]
     pub fn memory(mut self, bytes: u64) -> Self {
         self.embedded.memory = Memory::new(Some(bytes), Holder::Library, self.embedded.cores);
+        self
+    }
+
+    /// The bytes of the temporary folder in which this client's embedded jobs keep parsed text, objects and queries' rows for
+    /// their later scans. Without it, all of a program's clients share half of what is free there.
+    #[must_use]
+    pub fn disk(mut self, bytes: u64) -> Self {
+        self.embedded.disk = Disk::new(Some(bytes));
         self
     }
 

@@ -65,7 +65,7 @@ pub mod stages {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cli::print::{json, remarks, report};
-    pub use crate::cli::values::size;
+    pub use crate::cli::values::{size, size_or_zero};
     pub use crate::connection::Connection;
     pub use crate::documents::read_document;
 }

@@ -1,5 +1,6 @@
 use datafusion::prelude::DataFrame;
 use fletch_scheduler::driver::Driver;
+use fletch_scheduler::fitting::{Then, fit};
 use fletch_udfs::sql::bind_functions;
 
 use crate::{Model, Result, Stage};
@@ -44,7 +45,7 @@ impl Pipeline {
     pub async fn fit(&self, data: DataFrame) -> Result<Model> {
         let (state, plan) = data.into_parts();
         let driver = Driver::within(state);
-        Ok(Model::new(fletch_scheduler::fitting::fit(&driver, &self.0, &bind_functions(plan)?).await?.model))
+        Ok(Model::new(fit(&driver, &self.0, &bind_functions(plan)?, Then::Nothing).await?.model))
     }
 
     /// Fits, and transforms the same rows. Unlike [`Model::transform`], this gives each the target means of the other folds

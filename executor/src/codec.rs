@@ -16,8 +16,10 @@ use fletch_udfs::sql::{BoundFunction, Checked, FloatExtreme, Helper, WindowAggre
 
 use crate::fence::Fence;
 use crate::first_rows::Placing;
+use crate::merging::Merge;
 use crate::operator::{Operator, PerPartition, decode};
 use crate::read::Read;
+use crate::recall::{Keep, Recall};
 use crate::summarize::Shard;
 use crate::transform::Transform;
 use crate::write::Write;
@@ -70,6 +72,9 @@ impl PhysicalExtensionCodec for Codec {
             || encode_as::<Shard>(&node, b's', out)?
             || encode_as::<Fence>(&node, b'f', out)?
             || encode_as::<Placing>(&node, b'p', out)?
+            || encode_as::<Keep>(&node, b'k', out)?
+            || encode_as::<Recall>(&node, b'c', out)?
+            || encode_as::<Merge>(&node, b'm', out)?
             || encode_as::<Write>(&node, b'w', out)?;
         if is_ours { Ok(()) } else { self.ballista.try_encode(node, out, converter) }
     }
@@ -87,6 +92,9 @@ impl PhysicalExtensionCodec for Codec {
             ([OURS, b's', rest @ ..], [input]) => decode_as::<Shard>(rest, input),
             ([OURS, b'f', rest @ ..], [input]) => decode_as::<Fence>(rest, input),
             ([OURS, b'p', rest @ ..], [input]) => decode_as::<Placing>(rest, input),
+            ([OURS, b'k', rest @ ..], [input]) => decode_as::<Keep>(rest, input),
+            ([OURS, b'c', rest @ ..], [input]) => decode_as::<Recall>(rest, input),
+            ([OURS, b'm', rest @ ..], [input]) => decode_as::<Merge>(rest, input),
             ([OURS, b'w', rest @ ..], [input]) => decode_as::<Write>(rest, input),
             _ => self.ballista.try_decode(bytes, inputs, context, converter),
         }

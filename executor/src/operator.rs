@@ -20,6 +20,8 @@ use futures::{Stream, TryStreamExt};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::protocol::lost_within;
+
 pub trait Operator: Clone + std::fmt::Debug + Serialize + DeserializeOwned + Send + Sync + 'static {
     const NAME: &'static str;
     /// Whether the optimiser may spread the input over more partitions.
@@ -144,7 +146,11 @@ impl<O: Operator> ExecutionPlan for PerPartition<O> {
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> PlanResult<SendableRecordBatchStream> {
         let share = context.session_config().get_extension::<TaskPartitions>();
         let number = share.and_then(|share| share.0.get(partition).copied()).unwrap_or(partition);
-        let batches = self.operator.run(number, self.input.execute(partition, context.clone())?, context);
+        // An operator keeps only the words of an error that is not ours, and this one calls for another attempt.
+        let rows = self.input.execute(partition, context.clone())?;
+        let rows = rows.map_err(|error| lost_within(&error).map_or(error, Into::into));
+        let rows = Box::pin(RecordBatchStreamAdapter::new(self.input.schema(), rows));
+        let batches = self.operator.run(number, rows, context);
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.operator.schema(), batches.err_into())))
     }
 }

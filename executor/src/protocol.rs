@@ -5,6 +5,8 @@
 
 use std::collections::BTreeSet;
 
+use ballista_core::error::BallistaError;
+use datafusion::common::DataFusionError;
 use fletch_udfs::{Error, ErrorKind, error};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +22,11 @@ pub const LEAVE_ROUTE: &str = "leave";
 
 /// Names one attempt at a task on one executor.
 pub type Ticket = u64;
+
+/// Names the shelves that one job has, one on each executor.
+pub type ShelfId = u64;
+/// Among a task's settings, the id of its job's shelf.
+pub const SHELF_SETTING: &str = "fletch.shelf";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Joining {
@@ -43,6 +50,7 @@ pub struct Report {
     /// Repeated until their tickets leave the orders.
     pub ended: Vec<(Ticket, Outcome)>,
     pub memory_bytes: u64,
+    pub kept_bytes: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +59,8 @@ pub struct Orders {
     pub tasks: BTreeSet<Ticket>,
     /// Any other job's files are to be deleted.
     pub jobs: BTreeSet<String>,
+    /// Any other shelf is to be given up.
+    pub shelves: BTreeSet<ShelfId>,
 }
 
 pub fn lost(what: impl std::fmt::Display) -> Error {
@@ -58,4 +68,14 @@ pub fn lost(what: impl std::fmt::Display) -> Error {
         "an executor's results could not be fetched ({what}). Check that the machines reach one another's ports, and run the job again."
     )
     .with_kind(ErrorKind::Lost)
+}
+
+/// The same, if that is what Ballista's reader of a shuffle reports.
+pub(crate) fn lost_within(error: &DataFusionError) -> Option<Error> {
+    let DataFusionError::External(inner) = error.find_root() else { return None };
+    match inner.downcast_ref()? {
+        BallistaError::FetchFailed(.., cause) => Some(lost(cause)),
+        BallistaError::DataFusionError(wrapped) => lost_within(wrapped),
+        _ => None,
+    }
 }

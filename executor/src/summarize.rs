@@ -1,6 +1,6 @@
 //! The plan of a fit scan: a partial aggregate, whose states the scheduler merges.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
@@ -9,7 +9,7 @@ use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::AggregateUDF;
 use datafusion::physical_expr::aggregate::AggregateExprBuilder;
-use datafusion::physical_expr::expressions::col;
+use datafusion::physical_expr::expressions::{Column, col};
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode, PhysicalGroupBy};
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::{ExecutionPlan, Partitioning};
@@ -30,7 +30,10 @@ pub fn summarize(
     cores: usize,
 ) -> Result<Arc<dyn ExecutionPlan>> {
     let schema = input.schema();
-    let columns = program.input_names().map(|name| col(name, &schema)).collect::<Result<_, _>>()?;
+    let positions: HashMap<&str, usize> = schema.fields().iter().map(|field| field.name().as_str()).zip(0..).collect();
+    let column =
+        |name| positions.get(name).map_or_else(|| col(name, &schema), |at| Ok(Arc::new(Column::new(name, *at))));
+    let columns = program.input_names().map(column).collect::<Result<_, _>>()?;
     let function = Arc::new(AggregateUDF::from(Summarize::new(program.clone())));
     let aggregate =
         AggregateExprBuilder::new(function, columns).schema(schema.clone()).alias(format!("{program:?}")).build()?;

@@ -17,6 +17,7 @@ use fletch_udfs::model::{Model, Spellings, TransformPlan};
 use fletch_udfs::program::{Program, Runner};
 use fletch_udfs::{Result, error};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::first_rows::PlacedTable;
@@ -24,19 +25,34 @@ use crate::frame::Frame;
 use crate::operator::{Operator, PerPartition};
 use crate::read::{FileTable, ReadExec};
 
-/// The plan that gives a program its input columns.
-pub async fn scan_for(program: &Program, input: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+/// The positions of the columns that a program reads.
+pub fn columns_for(program: &Program, input: &LogicalPlan) -> Vec<usize> {
     let names: std::collections::HashSet<&str> = program.input_names().collect();
-    let wanted = input.schema().iter().enumerate().filter(|(_, (_, field))| names.contains(field.name().as_str()));
+    input.schema().fields().iter().positions(|field| names.contains(field.name().as_str())).collect()
+}
+
+/// The plan that gives the columns at `positions`.
+pub async fn scan_of(
+    positions: Vec<usize>,
+    input: &LogicalPlan,
+    session: &dyn Session,
+) -> Result<Arc<dyn ExecutionPlan>> {
     // Files need no optimiser, whose time grows with the square of the number of columns.
     if let Some(files) = as_stored(input) {
-        let projection = wanted.map(|(position, _)| position).collect();
-        return Ok(ReadExec::suit(files.scan(session, Some(&projection), &[], None).await?, program));
+        return Ok(files.scan(session, Some(&positions), &[], None).await?);
     }
-    let columns = wanted.map(|(_, column)| Expr::Column(Column::from(column)));
-    let plan =
-        session.create_physical_plan(&LogicalPlanBuilder::from(input.clone()).project(columns)?.build()?).await?;
-    Ok(ReadExec::suit(plan, program))
+    let columns = positions.into_iter().map(|at| Expr::Column(Column::from(input.schema().qualified_field(at))));
+    Ok(session.create_physical_plan(&LogicalPlanBuilder::from(input.clone()).project(columns)?.build()?).await?)
+}
+
+/// The plan that gives a program its input columns.
+pub async fn scan_for(program: &Program, input: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+    Ok(ReadExec::suit(scan_of(columns_for(program, input), input, session).await?, program))
+}
+
+/// The files that a plan reads whole.
+pub fn as_files(plan: &LogicalPlan) -> Option<Arc<FileTable>> {
+    (as_stored(plan)? as Arc<dyn Any + Send + Sync>).downcast().ok()
 }
 
 /// The files or the frame that a plan reads whole.

@@ -22,7 +22,8 @@ use futures::future::BoxFuture;
 use itertools::Itertools;
 use parking_lot::Mutex;
 
-use crate::backend::{Backend, Batches, Embedded, Yields};
+use crate::backend::{Backend, Batches, Embedded, Kept, Stock, Yields};
+use crate::keeping::Keeping;
 use crate::messages::{Explanation, InputDescription, type_name};
 use crate::progress::Watcher;
 use crate::rewrite::with_sound_optimizer;
@@ -44,6 +45,7 @@ pub struct Driver {
     /// Kept across attempts, so that what a check has found is not forgotten.
     tables: Mutex<Vec<Arc<FileTable>>>,
     snapshots: Snapshots,
+    pub(crate) keeping: Mutex<Keeping>,
     /// A query inside a pipeline opens its tables after the job has claimed these.
     outputs: Mutex<Vec<Footprint>>,
     checks: AtomicUsize,
@@ -82,6 +84,7 @@ impl Driver {
         state.config_mut().options_mut().execution.skip_physical_aggregate_schema_check = true;
         let context = SessionContext::new_with_state(with_sound_optimizer(state));
         Self {
+            keeping: Mutex::new(Keeping::start(&backend.local().disk)),
             backend,
             access,
             models: fletch_udfs::register_all(&context),
@@ -151,7 +154,11 @@ impl Driver {
         if let Some(known) = self.tables().into_iter().find(|table| table.source == *source) {
             return Ok(known);
         }
-        let table = Arc::new(FileTable::open(source.clone(), &self.snapshots, access).await?);
+        // Executors could not use what the scheduler has fetched.
+        let stock = self.stock().filter(|_| !self.backend.finishes_first() && !source.location.is_local());
+        self.keeping.lock().takes_room |= stock.is_some();
+        let shelf = stock.map(|stock| stock.shelf.clone());
+        let table = Arc::new(FileTable::open(source.clone(), &self.snapshots, access, shelf).await?);
         self.outputs.lock().iter().try_for_each(|output| table.check_spared_by(output))?;
         self.tables.lock().push(table.clone());
         Ok(table)
@@ -194,27 +201,61 @@ impl Driver {
     }
 
     pub async fn run(&self, title: &str, plan: Arc<dyn ExecutionPlan>, yields: Yields) -> Result<Batches> {
+        self.run_with(title, plan, yields, &self.kept()).await
+    }
+
+    pub(crate) async fn run_with(
+        &self,
+        title: &str,
+        plan: Arc<dyn ExecutionPlan>,
+        yields: Yields,
+        kept: &Kept,
+    ) -> Result<Batches> {
         self.watcher.scan(title);
-        self.backend.run(plan, yields, &self.context, &self.watcher).await
+        self.backend.run(plan, yields, kept, &self.context, &self.watcher).await
+    }
+
+    pub(crate) fn stock(&self) -> Option<Arc<Stock>> {
+        self.keeping.lock().stock.clone()
+    }
+
+    pub(crate) fn kept(&self) -> Kept {
+        Kept { stock: self.stock(), homes: None }
+    }
+
+    /// For the rest of the job. Says whether that may have freed some disk.
+    pub(crate) fn stop_keeping(&self) -> bool {
+        let earlier = std::mem::replace(&mut *self.keeping.lock(), Keeping::off());
+        earlier.takes_room
     }
 
     /// Runs `attempt` until it succeeds or fails for a reason that starting again cannot cure.
     pub async fn persist<'a, T>(&self, attempt: impl Fn() -> BoxFuture<'a, Result<T>>) -> Result<T> {
-        let mut losses = 0;
+        struct Ending<'a>(&'a Driver);
+        impl Drop for Ending<'_> {
+            fn drop(&mut self) {
+                *self.0.keeping.lock() = Keeping::start(&self.0.backend.local().disk);
+            }
+        }
+        let (_until_the_end, mut losses) = (Ending(self), 0);
         loop {
             let error = match attempt().await {
                 Err(error) => error,
                 done => return done,
             };
             losses += usize::from(error.kind() == ErrorKind::Lost);
-            let is_curable =
-                if error.kind() == ErrorKind::Lost { losses <= MAX_LOSSES } else { self.check_guesses(&error).await? };
+            let is_curable = match (error.kind(), error.reason()) {
+                (ErrorKind::Lost, _) => losses <= MAX_LOSSES,
+                (_, Some(Reason::DiskFull)) => self.stop_keeping(),
+                _ => self.check_guesses(&error).await?,
+            };
             if !is_curable {
                 return Err(error);
             }
             // Other messages can quote the data.
             tracing::info!(cause = (error.kind() == ErrorKind::Lost).then(|| error.to_string()), "starting again");
             self.warnings.lock().clear();
+            self.keeping.lock().queries.clear();
             self.aftermath.settle().await;
             if error.kind() == ErrorKind::Lost {
                 tokio::time::sleep(PAUSE_AFTER_LOSS * losses as u32).await;
@@ -251,6 +292,7 @@ impl Driver {
         let suspects: Vec<_> = self.tables().into_iter().filter(is_suspect).collect();
         for suspect in &suspects {
             let mut table = suspect.clone();
+            self.keeping.lock().takes_room |= !table.source.location.is_local();
             while !table.is_checked() {
                 let surveys = self
                     .run("checking every row's types", table.check_plan(self.backend.cores())?, Yields::States)

@@ -23,8 +23,16 @@ pub struct Fit {
     pub scans: Vec<Vec<String>>,
 }
 
+/// What the job goes on to write of the same input, transformed.
+#[derive(Clone, Copy)]
+pub enum Then<'a> {
+    Nothing,
+    /// These columns, or all.
+    Writes(Option<&'a [String]>),
+}
+
 /// The whole pipeline is checked against the input's columns before a row is read.
-pub async fn fit(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan) -> Result<Fit> {
+pub async fn fit(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, then: Then<'_>) -> Result<Fit> {
     if pipeline.stages().iter().any(|placed| placed.stage.statement().is_some()) {
         // Types after a query are only imagined here, so only a wrong name is sure to be wrong.
         if let Some(error) =
@@ -33,15 +41,21 @@ pub async fn fit(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan) -> R
             return Err(error);
         }
     }
-    walk(driver, pipeline, input, Mode::Fit).await
+    walk(driver, pipeline, input, Mode::Fit, then).await
 }
 
 /// The scans that fitting would take.
 pub async fn explain(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan) -> Result<Vec<Vec<String>>> {
-    Ok(walk(driver, pipeline, input, Mode::Explain).await?.scans)
+    Ok(walk(driver, pipeline, input, Mode::Explain, Then::Nothing).await?.scans)
 }
 
-async fn walk(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, mut mode: Mode) -> Result<Fit> {
+async fn walk(
+    driver: &Driver,
+    pipeline: &Pipeline,
+    input: &LogicalPlan,
+    mut mode: Mode,
+    then: Then<'_>,
+) -> Result<Fit> {
     ensure!(!pipeline.stages().is_empty(), "the pipeline has no stages");
     let provenance = Provenance { spellings: spellings_in(input)?, ..Provenance::now(None) };
     let mut model = Model {
@@ -63,6 +77,12 @@ async fn walk(driver: &Driver, pipeline: &Pipeline, input: &LogicalPlan, mut mod
         }
         if !after.is_empty() {
             planner.query_at(&cursor);
+        } else if let (Then::Writes(names), 0) = (then, segment) {
+            let written = match names {
+                Some(names) => names.iter().filter_map(|name| Some(cursor.scope.find(name).ok()?.1)).collect(),
+                None => cursor.scope.visible().map(|(_, id)| *id).collect(),
+            };
+            planner.expect_output(written, &cursor);
         }
         let mut planner = planner.fit(driver).await?;
         scans.append(&mut planner.scans);

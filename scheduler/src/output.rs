@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::logical_expr::LogicalPlan;
+use fletch_executor::merging::Mergeable;
 use fletch_executor::storage::Location;
-use fletch_executor::transform::scan_for;
 use fletch_executor::write::{Destination, Holds, Layout, OutputFormat, Receipts, Sink, VectorStyle, Write, WriteExec};
 use fletch_udfs::column_info::ColumnInfo;
 use fletch_udfs::model::{Applied, Model};
@@ -16,12 +16,14 @@ use crate::backend::Yields;
 use crate::driver::Driver;
 use crate::planner::no_rows;
 use crate::query::through_queries;
+use crate::scanning::Scan;
 
 /// Runs a program that has one output for each sink.
 pub async fn write(driver: &Driver, input: &LogicalPlan, program: &Arc<Program>, sinks: &[Sink]) -> Result<Receipts> {
-    let write = Write { program: program.clone(), sinks: sinks.to_vec() };
-    let plan = WriteExec::plan(write.clone(), scan_for(program, input, &driver.context.state()).await?);
-    Receipts::gather(&write, driver.run("writing", plan, Yields::States).await?).await
+    let write = Write::new(program.clone(), sinks.to_vec());
+    let yields = if write.is_relayed() { Yields::States } else { Yields::Mergeable(Mergeable::Receipt) };
+    let scan = Scan { title: "writing", input, program, later: None, yields };
+    Receipts::gather(&write, scan.run(driver, |rows| Ok(WriteExec::plan(write.clone(), rows))).await?).await
 }
 
 /// A table ready to be written.

@@ -74,6 +74,13 @@ impl Sandbox {
         wait_until("executors to join or leave", || self.api("executors").len() == count);
     }
 
+    /// The sum of a metric's samples.
+    pub fn metric(&self, name: &str) -> u64 {
+        let text = crate::http::get(&format!("{}/metrics", self.url()), &[]).1;
+        let samples = text.lines().filter(|line| line.starts_with(&format!("fletch_{name}")));
+        samples.map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap()).reduce(|a, b| a + b).unwrap()
+    }
+
     /// For each executor.
     pub fn tasks_completed(&self) -> Vec<u64> {
         self.api("executors").iter().map(|executor| executor["tasksCompleted"].as_u64().unwrap()).collect()

@@ -37,6 +37,7 @@ struct Control {
     rule: Rule,
     requests: Vec<String>,
     held: usize,
+    served_bytes: u64,
 }
 
 pub struct S3 {
@@ -49,7 +50,12 @@ impl S3 {
     pub fn start() -> Self {
         let folder = TempDir::new().unwrap();
         std::fs::create_dir(folder.path().join(BUCKET)).unwrap();
-        let control = Arc::new(Mutex::new(Control { rule: Box::new(|_| Fate::Serve), requests: Vec::new(), held: 0 }));
+        let control = Arc::new(Mutex::new(Control {
+            rule: Box::new(|_| Fate::Serve),
+            requests: Vec::new(),
+            held: 0,
+            served_bytes: 0,
+        }));
         let meddling = axum::middleware::from_fn_with_state(control.clone(), meddle);
         let server = Server::start(crate::s3_service::over(folder.path(), KEY, SECRET).layer(meddling));
         Self { server, folder, control }
@@ -69,6 +75,11 @@ impl S3 {
 
     pub fn requests(&self) -> Vec<String> {
         self.control.lock().unwrap().requests.clone()
+    }
+
+    /// The bytes of objects that it has served since the last call.
+    pub fn take_served_bytes(&self) -> u64 {
+        std::mem::take(&mut self.control.lock().unwrap().served_bytes)
     }
 
     /// How many uploads are neither completed nor aborted.
@@ -128,6 +139,12 @@ async fn meddle(State(control): State<Arc<Mutex<Control>>>, request: Request, ne
         Fate::Moved(region) => {
             (axum::http::StatusCode::MOVED_PERMANENTLY, [("x-amz-bucket-region", region)]).into_response()
         }
-        Fate::Serve | Fate::Hold => next.run(request).await,
+        Fate::Serve | Fate::Hold => {
+            let response = next.run(request).await;
+            let length = response.headers().get("content-length").filter(|_| line.ends_with(" range"));
+            control.lock().unwrap().served_bytes +=
+                length.map_or(0, |length| length.to_str().unwrap().parse().unwrap());
+            response
+        }
     }
 }

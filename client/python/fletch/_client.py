@@ -187,12 +187,15 @@ def connect(url: str, token: str | None = None, *, tls_ca: Path | None = None) -
     return Client(_native.Engine(url, token, located(authority) if authority else None))
 
 
-def configure(*, cores: int | None = None, memory: int | str | None = None, progress: bool = True) -> None:
+def configure(
+    *, cores: int | None = None, memory: int | str | None = None, disk: int | str | None = None, progress: bool = True
+) -> None:
     """Sets what later work in this process may use. Whatever is not given goes back to its default.
 
-    Those are all cores, and 70% of the machine's or container's memory. `memory` is bytes, or a size such as "4GiB".
+    Those are all cores, 70% of the machine's or container's memory, and half of the temporary folder's free space for
+    what a job keeps between its scans. `memory` and `disk` are bytes, or a size such as "4GiB".
     """
     if cores is not None and cores < 1:
         raise Error(f"cores must be at least 1, but is {cores}")
-    _native.configure(cores, None if memory is None else str(memory))
+    _native.configure(cores, None if memory is None else str(memory), None if disk is None else str(disk))
     _progress.is_wanted = progress

@@ -38,6 +38,9 @@ pub struct Arguments {
     /// Memory for this process's jobs, such as 4GiB [default: 70% of the machine's or container's]
     #[arg(long, global = true, value_name = "SIZE", value_parser = values::size, help_heading = WHERE)]
     pub memory: Option<u64>,
+    /// Local disk for what jobs keep between their scans, or 0 [default: half of what is free]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = values::size_or_zero, help_heading = WHERE)]
+    pub disk: Option<u64>,
 }
 
 #[derive(Subcommand)]

@@ -16,6 +16,7 @@ use std::time::Duration;
 use clap::error::ErrorKind as Usage;
 use clap::{CommandFactory, FromArgMatches};
 use fletch_executor::memory::{Holder, Memory};
+use fletch_executor::shelf::Disk;
 use fletch_scheduler::backend::Embedded;
 use fletch_udfs::{ErrorKind, Reason, Result, Wording, error};
 use tokio::runtime::Runtime;
@@ -73,7 +74,7 @@ pub fn threads(count: usize) -> Result<Runtime> {
 }
 
 fn run(arguments: Arguments, wording: &Wording) -> Result<()> {
-    let Arguments { command, scheduler, tls_ca, cores, memory, json } = arguments;
+    let Arguments { command, scheduler, tls_ca, cores, memory, disk, json } = arguments;
     let cores = cores.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
     let holder = match command {
         Command::Scheduler(_) => Holder::Scheduler,
@@ -83,8 +84,12 @@ fn run(arguments: Arguments, wording: &Wording) -> Result<()> {
     let is_server = holder != Holder::Command;
     // Plans have threads of their own, so that signals, heartbeats and other users are heard however busy those are.
     let (runtime, workers) = (threads(if is_server { cores.max(2) } else { 1 })?, threads(cores)?);
-    let embedded =
-        Embedded { cores, memory: Memory::new(memory, holder, cores), workers: Some(workers.handle().clone()) };
+    let embedded = Embedded {
+        cores,
+        memory: Memory::new(memory, holder, cores),
+        disk: Disk::new(disk),
+        workers: Some(workers.handle().clone()),
+    };
     let mut client = scheduler.as_deref().filter(|url| !url.is_empty()).map_or_else(Client::embedded, Client::cluster);
     client = tls_ca.into_iter().fold(client, Client::tls_ca).on(embedded.clone());
     if is_server || std::env::var_os(serve::LOG_VARIABLE).is_some() {

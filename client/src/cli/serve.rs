@@ -49,7 +49,7 @@ pub async fn scheduler(options: SchedulerOptions, local: Embedded, wording: &Wor
     .await
 }
 
-pub async fn executor(options: ExecutorOptions, Embedded { cores, memory, workers }: Embedded) -> Result<()> {
+pub async fn executor(options: ExecutorOptions, Embedded { cores, memory, disk, workers }: Embedded) -> Result<()> {
     let ExecutorOptions { join, listen, advertise, work_dir, cluster_tls } = options;
     let options = fletch_executor::process::ExecutorOptions {
         join,
@@ -59,6 +59,7 @@ pub async fn executor(options: ExecutorOptions, Embedded { cores, memory, worker
         cores,
         workers: workers.unwrap_or_else(tokio::runtime::Handle::current),
         memory,
+        disk,
         certificates: certificates(cluster_tls),
         work_folder: work_dir,
     };

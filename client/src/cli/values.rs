@@ -116,15 +116,22 @@ pub fn listen(text: &str) -> Result<Listen> {
 
 /// `4G`, `4GB` and `4GiB` are all 4 times 1024 cubed, as for the JVM and Docker.
 pub fn size(text: &str) -> Result<u64> {
+    let bytes = bytes_in(text).filter(|bytes| *bytes >= 1048576.0);
+    bytes.map(|bytes| bytes as u64).ok_or_else(|| error!("expected a size of at least 1MiB, such as 4GiB"))
+}
+
+pub fn size_or_zero(text: &str) -> Result<u64> {
+    if bytes_in(text) == Some(0.0) {
+        return Ok(0);
+    }
+    size(text).map_err(|_| error!("expected 0, or a size of at least 1MiB, such as 20GiB"))
+}
+
+fn bytes_in(text: &str) -> Option<f64> {
     let lower = text.trim().to_lowercase();
     let (number, unit) = lower.split_at(lower.find(|letter: char| letter.is_ascii_alphabetic()).unwrap_or(lower.len()));
     let power = ["", "k", "m", "g", "t"]
         .iter()
         .position(|prefix| ["", "b", "ib"].iter().any(|ending| unit == format!("{prefix}{ending}")));
-    let bytes =
-        number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024_f64.powi(power as i32));
-    bytes
-        .filter(|bytes| *bytes >= 1048576.0)
-        .map(|bytes| bytes as u64)
-        .ok_or_else(|| error!("expected a size of at least 1MiB, such as 4GiB"))
+    number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024_f64.powi(power as i32))
 }

@@ -10,6 +10,7 @@ mod habits;
 mod nested;
 mod quoting;
 mod reader;
+mod short_numbers;
 
 pub use cell::CellKind;
 pub use charset::{Charset, decode_text};
@@ -20,4 +21,4 @@ pub use fletch_udfs::spelling::numbers::{parse_digits, parse_marked};
 pub use habits::{Habits, Style, TextColumn};
 pub use nested::Nested;
 pub use quoting::{is_plain_name, looks_typed, marked_name, needs_quotes};
-pub use reader::{CellReader, CellType, is_chosen_null};
+pub use reader::{CellReader, CellType, Passage, is_chosen_null};

@@ -1,5 +1,6 @@
 //! Turns the cells of one text column into an Arrow array.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
@@ -20,6 +21,7 @@ use super::cell::CellKind;
 use super::charset::Charset;
 use super::digits::Minding;
 use super::nested::Nested;
+use super::short_numbers;
 
 /// How a column's cells are read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,11 +104,19 @@ enum Values {
     Json(Vec<u8>),
 }
 
+/// Some rows of a file, in which cells are given by their places.
+pub struct Passage<'a> {
+    pub bytes: &'a [u8],
+    /// The same, if text cells can be taken from it as they stand.
+    pub text: Option<&'a str>,
+}
+
 pub struct CellReader {
     pub cell_type: CellType,
     charset: Charset,
     /// The user's own spellings of a missing value.
     nulls: Arc<[String]>,
+    has_null_numbers: bool,
     values: Values,
 }
 
@@ -123,7 +133,8 @@ impl CellReader {
             CellType::Json(_) => Values::Json(Vec::new()),
             _ => Values::Integers(Int64Builder::with_capacity(rows)),
         };
-        Self { cell_type: cell_type.clone(), charset, nulls: nulls.clone(), values }
+        let has_null_numbers = nulls.iter().any(|null| null.parse::<f64>().is_ok());
+        Self { cell_type: cell_type.clone(), charset, nulls: nulls.clone(), has_null_numbers, values }
     }
 
     #[inline]
@@ -163,6 +174,38 @@ impl CellReader {
             }
             _ => self.push_slowly(cell, kind),
         }
+    }
+
+    /// Takes the cells of `rows` as far as they are of the commonest kinds, and gives the first row that is left for
+    /// [`Self::push`].
+    #[inline(always)]
+    pub fn push_plain(&mut self, passage: &Passage, rows: Range<usize>, cell: impl Fn(usize) -> Range<usize>) -> usize {
+        let (bytes, end) = (passage.bytes, rows.end);
+        if self.has_null_numbers {
+            return rows.start;
+        }
+        match (&mut self.values, &self.cell_type, passage.text) {
+            (Values::Integers(values), CellType::Integer { .. }, _) => {
+                for row in rows {
+                    let Some(whole) = short_numbers::integer(bytes, cell(row)) else { return row };
+                    values.append_value(whole);
+                }
+            }
+            (Values::Floats(values), CellType::Float { mark: Mark::Point, .. }, _) => {
+                for row in rows {
+                    let Some(real) = short_numbers::float(bytes, cell(row)) else { return row };
+                    values.append_value(real);
+                }
+            }
+            (Values::Texts(values), _, Some(text)) if self.nulls.is_empty() => {
+                for row in rows {
+                    let Some(text) = text.get(cell(row)).filter(|text| !text.is_empty()) else { return row };
+                    values.append_value(text);
+                }
+            }
+            _ => return rows.start,
+        }
+        end
     }
 
     fn push_slowly(&mut self, cell: &[u8], kind: CellKind) -> bool {

@@ -15,7 +15,7 @@ use fletch_udfs::per_process::PerProcess;
 use fletch_udfs::{Error, Result, error};
 use parking_lot::Mutex;
 
-pub(crate) use machine::resident;
+pub(crate) use machine::{available, resident};
 use pool::Pool;
 
 /// Of what the process may have, unless it is told.

@@ -1,5 +1,6 @@
 //! Serving and making connections, in TLS if asked.
 
+mod results;
 mod tls;
 
 use std::convert::Infallible;
@@ -14,6 +15,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 
+pub use results::fetch_result;
 pub use tls::{ClusterCertificates, Links, acceptor_for_users, tls_failure};
 
 const PATIENCE: Duration = Duration::from_secs(20);

@@ -25,6 +25,7 @@ use crate::memory::{self, Memory};
 use crate::network::{self, ClusterCertificates, Links};
 use crate::protocol::{Joining, Orders, Outcome, RELEASE_ROUTE, Report, Ticket};
 use crate::settings::{EXECUTOR_TIMEOUT, MAX_MESSAGE_BYTES};
+use crate::shelf::{Disk, Shelf};
 use scheduler::{Answer, RETRY, Scheduler};
 use task::Bench;
 use work_folder::{WorkFolder, clear_abandoned};
@@ -44,6 +45,7 @@ pub struct ExecutorOptions {
     /// Runs the tasks, on as many threads as there are cores. The caller's own runtime stays free to talk.
     pub workers: Handle,
     pub memory: Memory,
+    pub disk: Disk,
     pub certificates: Option<ClusterCertificates>,
     pub work_folder: Option<PathBuf>,
 }
@@ -122,7 +124,7 @@ impl Executor {
             self.follow_orders(&id).await;
             warn!("cut off from the scheduler");
             self.id = None;
-            self.work.keep_only(&Orders::default().jobs);
+            self.keep_only(&Orders::default(), &id);
         }
     }
 
@@ -144,10 +146,11 @@ impl Executor {
     /// Until the scheduler has given it up, or is gone. Its tasks end with this.
     async fn follow_orders(&self, id: &str) {
         let (mut tasks, mut started) = (JoinSet::new(), HashMap::<Ticket, AbortHandle>::new());
-        let mut report = Report { following: Orders::default(), ended: Vec::new(), memory_bytes: 0 };
+        let mut report = Report { following: Orders::default(), ended: Vec::new(), memory_bytes: 0, kept_bytes: 0 };
         let mut failing_since = None;
         loop {
             report.memory_bytes = memory::resident().unwrap_or(0);
+            report.kept_bytes = self.options.disk.used();
             let answer = tokio::select! {
                 biased;
                 Some(ended) = tasks.join_next() => {
@@ -167,11 +170,24 @@ impl Executor {
             failing_since = None;
             report.ended.retain(|(ticket, _)| orders.tasks.contains(ticket));
             started.extract_if(|ticket, _| !orders.tasks.contains(ticket)).for_each(|(_, task)| task.abort());
-            self.work.keep_only(&orders.jobs);
+            self.keep_only(&orders, id);
             for ticket in &orders.tasks {
                 started.entry(*ticket).or_insert_with(|| tasks.spawn(self.task(id, *ticket)));
             }
             report.following = orders;
+        }
+    }
+
+    fn keep_only(&self, orders: &Orders, id: &str) {
+        self.work.keep_only(&orders.jobs);
+        let mut shelves = self.bench.shelves.lock();
+        for (_, shelf) in shelves.extract_if(|shelf, _| !orders.shelves.contains(shelf)) {
+            // Freeing a large file takes a while.
+            tokio::task::spawn_blocking(move || drop(shelf));
+        }
+        for shelf in &orders.shelves {
+            let disk = || self.options.disk.clone().in_folder(self.work.path().to_owned());
+            shelves.entry(*shelf).or_insert_with(|| Shelf::new(disk(), id));
         }
     }
 

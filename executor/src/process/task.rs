@@ -1,5 +1,6 @@
 //! Runs one task with Ballista's engine, which writes its output to the work folder.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -11,10 +12,11 @@ use ballista_core::serde::protobuf::{SuccessfulTask, TaskDefinition, TaskStatus}
 use ballista_executor::execution_engine::{DefaultExecutionEngine, ExecutionEngine};
 use datafusion::common::DataFusionError;
 use datafusion::execution::TaskContext;
-use datafusion::prelude::SessionContext;
+use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::physical_plan::AsExecutionPlan;
 use datafusion_proto::protobuf::PhysicalPlanNode;
 use fletch_udfs::{Error, error};
+use parking_lot::Mutex;
 use prost::Message;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -24,9 +26,9 @@ use crate::codec::Codec;
 use crate::memory::Memory;
 use crate::network::Links;
 use crate::operator::TaskPartitions;
-use crate::protocol::Outcome;
-use crate::protocol::lost;
+use crate::protocol::{Outcome, SHELF_SETTING, ShelfId, lost_within};
 use crate::settings::cluster_config;
+use crate::shelf::Shelf;
 use crate::stopping::stoppable;
 use crate::storage::failed;
 
@@ -37,13 +39,21 @@ pub struct Bench {
     links: Links,
     folder: PathBuf,
     functions: BallistaFunctionRegistry,
+    pub shelves: Mutex<HashMap<ShelfId, Arc<Shelf>>>,
 }
 
 impl Bench {
     pub fn new(cores: usize, memory: Memory, links: Links, folder: PathBuf) -> Self {
         let session = SessionContext::new();
         fletch_udfs::register_all(&session);
-        Self { cores, memory, links, folder, functions: BallistaFunctionRegistry::from(&session.state()) }
+        Self {
+            cores,
+            memory,
+            links,
+            folder,
+            functions: BallistaFunctionRegistry::from(&session.state()),
+            shelves: Mutex::default(),
+        }
     }
 
     /// `definition` is an encoded `TaskDefinition`. Dropping the future stops the work.
@@ -60,7 +70,7 @@ impl Bench {
             Ok(task) => Outcome::Status(
                 TaskStatus { status: Some(Status::Successful(task)), ..TaskStatus::default() }.encode_to_vec(),
             ),
-            Err(error) => Outcome::Failed(cause_of(&error)),
+            Err(error) => Outcome::Failed(lost_within(&error).unwrap_or_else(|| cause_of(&error))),
         }
     }
 
@@ -69,7 +79,12 @@ impl Bench {
         let mut task = task.map_err(|cause| error!("cannot decode a task: {cause}"))?;
         tracing::debug!(job = task.job_id, stage = task.stage_id, task = task.task_id, "task started");
         let partitions: Vec<usize> = task.global_output_partition_ids.iter().map(|id| *id as usize).collect();
-        let config = cluster_config()
+        let shelf = task.props.pop_if(|setting| setting.key == SHELF_SETTING);
+        let shelf = shelf.and_then(|shelf| self.shelves.lock().get(&shelf.value?.parse().ok()?).cloned());
+        let config = shelf
+            .into_iter()
+            .fold(cluster_config(), SessionConfig::with_extension)
+            .with_extension(Arc::new(self.links.clone()))
             .update_from_key_value_pair(&task.props)
             .with_ballista_override_create_grpc_client_endpoint(self.links.fetching())
             .with_extension(Arc::new(TaskPartitions(partitions.clone())));
@@ -113,7 +128,6 @@ fn cause_of(error: &DataFusionError) -> Error {
     let unwritable = |cause| failed("write to", &"the executor's work folder", cause);
     match error.find_root() {
         DataFusionError::External(inner) => match inner.downcast_ref() {
-            Some(BallistaError::FetchFailed(.., cause)) => lost(cause),
             Some(BallistaError::DataFusionError(wrapped)) => cause_of(wrapped),
             Some(BallistaError::IoError(cause)) => unwritable(cause),
             _ => error.into(),

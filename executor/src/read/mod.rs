@@ -14,4 +14,4 @@ mod table;
 pub use crate::cells::{TypeName, decode_text};
 pub use files::Snapshots;
 pub use formats::{Delimiter, FileFormat, ReadOptions};
-pub use table::{FileTable, Read, ReadExec, Source, Training};
+pub use table::{FileTable, Read, ReadExec, Source, Training, Turn};

@@ -3,6 +3,7 @@
 mod access;
 mod location;
 mod reader;
+mod remote;
 mod s3;
 mod upload;
 
@@ -20,6 +21,7 @@ use object_store::local::LocalFileSystem;
 pub use access::Access;
 pub use location::Location;
 pub use reader::RandomAccess;
+pub use remote::Cache;
 pub(crate) use s3::{MAY_REPEAT, Object, Unfinished};
 pub(crate) use upload::{Upload, abort_noted};
 
@@ -53,6 +55,7 @@ pub fn failed(action: &str, place: &impl std::fmt::Display, cause: &std::io::Err
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
             error!("cannot {action} {place}: the disk is full (no space left). Free some space and run the job again.")
+                .because(Reason::DiskFull)
         }
         ErrorKind::NotFound => error!("cannot {action} {place}: there is no such file or folder"),
         ErrorKind::PermissionDenied => error!("cannot {action} {place}: {cause}").because(Reason::Denied),

@@ -10,13 +10,14 @@ use bytes::Bytes;
 use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::{ChunkReader, Length};
 use fletch_udfs::Result;
+use rustix::buffer::spare_capacity;
+use rustix::io::{pread, retry_on_intr};
 use tokio::runtime::Handle;
 
-use super::{Entry, Location, Object, changed, failed};
+use super::remote::{Cache, Remote};
+use super::{Entry, Location, changed, failed};
 use crate::stopping;
 
-/// Ranges that are closer than this are fetched in one request.
-const MAX_GAP: u64 = 1 << 20;
 /// Sequential reads from S3 start small, for headers, and double up to this.
 const MAX_READ_AHEAD: u64 = 16 << 20;
 const MIN_READ_AHEAD: u64 = 128 << 10;
@@ -24,8 +25,7 @@ const MIN_READ_AHEAD: u64 = 128 << 10;
 #[derive(Clone)]
 enum Backing {
     File(Arc<File>),
-    /// With the tag that it must have.
-    Object(Location, Option<Arc<str>>, Handle),
+    Object(Arc<Remote>),
     Memory,
 }
 
@@ -42,7 +42,7 @@ pub struct RandomAccess {
 
 impl RandomAccess {
     /// `size` and `tag` are what the file had when it was listed. Reading another is an error.
-    pub fn open(location: &Location, size: u64, tag: Option<&str>) -> Result<Self> {
+    pub fn open(location: &Location, size: u64, tag: Option<&str>, cache: Option<Cache>) -> Result<Self> {
         let backing = match location {
             Location::Local(path) => {
                 let file = File::open(path).and_then(|file| Ok((Entry::local(String::new(), &file.metadata()?), file)));
@@ -52,7 +52,10 @@ impl RandomAccess {
                 }
                 Backing::File(Arc::new(file))
             }
-            Location::S3 { .. } => Backing::Object(location.clone(), tag.map(Arc::from), Handle::current()),
+            Location::S3 { .. } => {
+                let (location, tag, runtime) = (location.clone(), tag.map(str::to_owned), Handle::current());
+                Backing::Object(Arc::new(Remote { location, size, tag, runtime, cache }))
+            }
         };
         Ok(Self::of(backing, size))
     }
@@ -67,10 +70,8 @@ impl RandomAccess {
 
     /// The start of an object and its tag, in one request. None for a local file.
     pub fn fetch_start(&self) -> Result<Option<(Bytes, Option<String>)>> {
-        let Backing::Object(location, tag, runtime) = &self.backing else { return Ok(None) };
-        let range = 0..self.size.min(MIN_READ_AHEAD);
-        let fetch = async { Object::at(location).await?.read_range(range, self.size, tag.as_deref()).await };
-        stopping::block_on(runtime, fetch).map(Some)
+        let Backing::Object(object) = &self.backing else { return Ok(None) };
+        object.start(self.size.min(MIN_READ_AHEAD)).map(Some)
     }
 
     /// Takes what `fetch_start` gave, so that it is not asked for again.
@@ -92,18 +93,19 @@ impl RandomAccess {
         Self { position, ..self.clone() }
     }
 
+    /// From the start of `range`, as if the file ended where that does.
+    #[must_use]
+    pub fn within(&self, range: Range<u64>) -> Self {
+        Self { size: range.end.min(self.size), ..self.at(range.start) }
+    }
+
     /// Gets these ranges of an object in one go, in place of whatever was fetched before.
     pub fn prefetch(&mut self, ranges: &[Range<u64>]) -> io::Result<()> {
-        let Backing::Object(location, tag, runtime) = &self.backing else { return Ok(()) };
+        let Backing::Object(object) = &self.backing else { return Ok(()) };
         if ranges.is_empty() {
             return Ok(());
         }
-        let fetch = async {
-            let (object, size) = (&Object::at(location).await?, self.size);
-            let one = |range| async move { Ok(object.read_range(range, size, tag.as_deref()).await?.0) };
-            object_store::coalesce_ranges(ranges, one, MAX_GAP).await
-        };
-        let parts = stopping::block_on(runtime, fetch).map_err(io::Error::other)?;
+        let parts = object.ranges(ranges).map_err(io::Error::other)?;
         let mut fetched: Vec<_> = ranges.iter().map(|range| range.start).zip(parts).collect();
         fetched.sort_by_key(|(start, _)| *start);
         self.fetched = Arc::new(fetched);
@@ -123,10 +125,27 @@ impl RandomAccess {
         if let Some(bytes) = self.fetched_from(range.start).filter(|bytes| bytes.len() as u64 >= length) {
             return Ok(bytes.slice(..length as usize));
         }
+        if let Backing::File(file) = &self.backing {
+            stopping::check().map_err(io::Error::other)?;
+            return read_into_new_memory(file, range.start, length as usize);
+        }
         let mut bytes = vec![0; length as usize];
         Self { read_ahead: length, ..self.at(range.start) }.read_exact(&mut bytes)?;
         Ok(bytes.into())
     }
+}
+
+/// The standard library would fill it with zeros first.
+fn read_into_new_memory(file: &File, start: u64, length: usize) -> io::Result<Bytes> {
+    let mut bytes = Vec::with_capacity(length);
+    while bytes.len() < length {
+        let offset = start + bytes.len() as u64;
+        if retry_on_intr(|| pread(file, spare_capacity(&mut bytes), offset))? == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+    }
+    bytes.truncate(length);
+    Ok(bytes.into())
 }
 
 impl Read for RandomAccess {
@@ -135,6 +154,8 @@ impl Read for RandomAccess {
             return Ok(0);
         }
         stopping::check().map_err(io::Error::other)?;
+        let left = usize::try_from(self.size - self.position).unwrap_or(usize::MAX).min(buffer.len());
+        let buffer = &mut buffer[..left];
         let length = if let Backing::File(file) = &self.backing {
             file.read_at(buffer, self.position)?
         } else {

@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::ops::Range;
 use std::sync::Arc;
 
 use fletch_udfs::{Result, ensure, error};
@@ -13,6 +14,7 @@ use super::{Location, Object, Unfinished, failed};
 
 /// S3's limit.
 const MAX_PARTS: usize = 10_000;
+const SENT_AT_ONCE: u64 = 8 << 20;
 
 /// Small parts cost little memory, and the later ones make room for 860 GiB.
 fn part_bytes(number: usize) -> usize {
@@ -67,12 +69,39 @@ impl Write for Pending {
     }
 }
 
+/// Has the system send its bytes to the disk while the job goes on, or the commit would wait for them all.
+struct LocalFile {
+    file: File,
+    unsent: Range<u64>,
+}
+
+impl Write for LocalFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let length = self.file.write(bytes)?;
+        self.unsent.end += length as u64;
+        if self.unsent.end - self.unsent.start >= SENT_AT_ONCE {
+            // This advice starts the writing, and drops only those pages that are written already.
+            #[cfg(target_os = "linux")]
+            rustix::fs::fadvise(&self.file, self.unsent.start, None, rustix::fs::Advice::DontNeed).ok();
+            self.unsent.start = self.unsent.end;
+        }
+        Ok(length)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
 impl Upload {
     /// A local folder must exist: a task that outlives its job then fails instead of leaving files behind.
     pub fn start(staged: Location, target: Location, title: &Location) -> Result<(Self, Box<dyn Write + Send>)> {
         if let Location::Local(path) = &staged {
             let file = File::create_new(path).map_err(|cause| failed("write", title, &cause))?;
-            return Ok((Self::default(), Box::new(BufWriter::with_capacity(256 << 10, file))));
+            return Ok((
+                Self::default(),
+                Box::new(BufWriter::with_capacity(256 << 10, LocalFile { file, unsent: 0..0 })),
+            ));
         }
         let (upload, sink) = Self::in_memory();
         Ok((Self { remote: Some(Remote { staged, target, upload: None, parts: 0, first: None }), ..upload }, sink))

@@ -16,6 +16,7 @@ use super::part::PartWriter;
 use super::sink::{Route, Sink, StagedPart};
 use super::staging::Staged;
 use crate::operator::{Operator, PerPartition, blob_batch, blob_schema, blobs, decode, encode};
+use crate::shelf::{Key, Shelf};
 use crate::storage::{RandomAccess, Upload};
 
 /// A relayed piece is closed at this size of its rows in memory.
@@ -29,13 +30,26 @@ const RECEIPT: u8 = 2;
 /// There is a sink for each of the program's outputs. One that is relayed is the only one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Write {
-    pub program: Arc<Program>,
-    pub sinks: Vec<Sink>,
+    program: Arc<Program>,
+    sinks: Vec<Sink>,
+    scan: Key,
+}
+
+impl Write {
+    pub fn new(program: Arc<Program>, sinks: Vec<Sink>) -> Self {
+        Self { program, sinks, scan: uuid::Uuid::new_v4().as_u128() }
+    }
+
+    /// Otherwise each partition gives one blob, its receipt.
+    pub fn is_relayed(&self) -> bool {
+        self.sinks.iter().any(|sink| sink.route == Route::Relayed)
+    }
 }
 
 pub type WriteExec = PerPartition<Write>;
 
 /// What finished tasks reported.
+#[derive(Default)]
 pub struct Receipts {
     /// For each sink, its staged parts in order of partition.
     pub parts: Vec<Vec<StagedPart>>,
@@ -43,6 +57,20 @@ pub struct Receipts {
 }
 
 impl Receipts {
+    pub(crate) fn encode(&mut self) -> Result<Vec<u8>> {
+        encode_receipt(&self.parts, &mut self.state)
+    }
+
+    pub(crate) fn add(&mut self, blob: &[u8]) -> Result<()> {
+        let [receipt @ .., RECEIPT] = blob else {
+            return Err(error!("internal error: a task's receipt cannot be read"));
+        };
+        let (parts, state): (Vec<Vec<StagedPart>>, ScanState) = decode(receipt)?;
+        self.parts.resize(parts.len(), Vec::new());
+        self.parts.iter_mut().zip(parts).for_each(|(all, parts)| all.extend(parts));
+        self.state.merge(state)
+    }
+
     /// From the operator's output, in order of partition.
     pub async fn gather(write: &Write, mut batches: impl Stream<Item = Result<RecordBatch>> + Unpin) -> Result<Self> {
         let mut all = Self { parts: vec![Vec::new(); write.sinks.len()], state: ScanState::start(&write.program) };
@@ -51,15 +79,10 @@ impl Receipts {
         while let Some(batch) = batches.try_next().await? {
             for blob in blobs(&batch).collect::<Vec<_>>() {
                 match (blob, &mut joiner) {
-                    ([receipt @ .., RECEIPT], _) => {
-                        let (parts, state): (Vec<Option<StagedPart>>, ScanState) = decode(receipt)?;
-                        all.parts.iter_mut().zip(parts).for_each(|(all, part)| all.extend(part));
-                        all.state.merge(state)?;
-                    }
-                    ([piece @ .., kind], Some(joiner)) => {
+                    ([piece @ .., kind @ (PIECE | PIECE_NEEDING_SIGN)], Some(joiner)) => {
                         joiner.add(RandomAccess::in_memory(piece.to_vec().into()), *kind == PIECE_NEEDING_SIGN).await?
                     }
-                    _ => return Err(error!("internal error: a task's receipt cannot be read")),
+                    _ => all.add(blob)?,
                 }
             }
         }
@@ -68,6 +91,12 @@ impl Receipts {
         }
         Ok(all)
     }
+}
+
+fn encode_receipt(parts: &[Vec<StagedPart>], state: &mut ScanState) -> Result<Vec<u8>> {
+    let mut receipt = encode(&(parts, state.sealed()))?;
+    receipt.push(RECEIPT);
+    Ok(receipt)
 }
 
 /// One sink's file for one partition, from its first row on.
@@ -123,7 +152,7 @@ struct Writing {
 impl Writing {
     /// Writes until there is something to give, and says whether that is the last.
     async fn advance(&mut self) -> Result<(Vec<Vec<u8>>, bool)> {
-        let (Self { write: Write { program, sinks }, partition, input, runner, outputs, reservation }, mut blobs) =
+        let (Self { write: Write { program, sinks, .. }, partition, input, runner, outputs, reservation }, mut blobs) =
             (self, Vec::new());
         while let Some(batch) = input.try_next().await? {
             for piece in program.pieces(&batch) {
@@ -151,11 +180,9 @@ impl Writing {
         }
         let mut parts = Vec::new();
         for output in std::mem::take(outputs) {
-            parts.push(if let Some(open) = output { open.close(&mut blobs).await? } else { None });
+            parts.push(Vec::from_iter(if let Some(open) = output { open.close(&mut blobs).await? } else { None }));
         }
-        let mut receipt = encode(&(parts, runner.state().sealed()))?;
-        receipt.push(RECEIPT);
-        blobs.push(receipt);
+        blobs.push(encode_receipt(&parts, runner.state())?);
         Ok((blobs, true))
     }
 }
@@ -177,11 +204,15 @@ impl Operator for Write {
         input: SendableRecordBatchStream,
         context: Arc<TaskContext>,
     ) -> impl Stream<Item = Result<RecordBatch>> + Send + use<> {
+        let mut runner = Runner::new(self.program.clone());
+        if let Some(shelf) = Shelf::of(&context) {
+            runner.state().sample_through(&shelf.sieves(self.scan));
+        }
         let writing = Writing {
             write: self.clone(),
             partition,
             input,
-            runner: Runner::new(self.program.clone()),
+            runner,
             outputs: self.sinks.iter().map(|_| None).collect(),
             reservation: MemoryConsumer::new("writing a file").register(context.memory_pool()),
         };

@@ -108,7 +108,7 @@ pub async fn join_staged(sink: &Sink, parts: Vec<StagedPart>) -> Result<StagedPa
                     sink.staging.root
                 )
             })?;
-            joiner.add(RandomAccess::open(&location, found.size, None)?, part.needs_sign).await?;
+            joiner.add(RandomAccess::open(&location, found.size, None, None)?, part.needs_sign).await?;
         }
         joiner.finish().await
     };

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
-use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
+use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, TaskContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, execute_stream};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use fletch_executor::memory::Memory;
 use fletch_executor::settings::repeatable;
+use fletch_executor::shelf::Disk;
 use fletch_executor::stopping::stoppable;
 use fletch_udfs::{Result, error};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
@@ -17,7 +18,7 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Backend, Batches, Yields, has_exchange};
+use super::{Backend, Batches, Kept, Yields, has_exchange};
 use crate::progress::Watcher;
 
 /// Batches that a partition may get ahead of whoever reads them.
@@ -27,6 +28,7 @@ const BUFFERED_BATCHES: usize = 4;
 pub struct Embedded {
     pub cores: usize,
     pub memory: Memory,
+    pub disk: Disk,
     /// Where plans run, if not on the caller's runtime, which then stays free to hear of a cancellation.
     pub workers: Option<Handle>,
 }
@@ -39,7 +41,7 @@ impl Default for Embedded {
 
 impl Embedded {
     pub fn with_cores(cores: usize) -> Self {
-        Self { cores, memory: Memory::default(), workers: None }
+        Self { cores, memory: Memory::default(), disk: Disk::default(), workers: None }
     }
 }
 
@@ -67,12 +69,16 @@ impl Backend for Embedded {
         &self,
         plan: Arc<dyn ExecutionPlan>,
         yields: Yields,
+        kept: &Kept,
         context: &SessionContext,
         watcher: &Watcher,
     ) -> Result<Batches> {
         let stop = CancellationToken::new();
         let (plan, until_dropped) = (stoppable(plan, stop.clone(), &self.memory)?, stop.drop_guard());
-        let (partitions, task_context) = (plan.output_partitioning().partition_count(), context.task_ctx());
+        let (partitions, task_context) = (plan.output_partitioning().partition_count(), TaskContext::from(context));
+        let shelf = kept.stock.iter().map(|stock| stock.shelf.clone());
+        let config = shelf.fold(task_context.session_config().clone(), SessionConfig::with_extension);
+        let task_context = Arc::new(task_context.with_session_config(config));
         let workers = self.workers.clone().unwrap_or_else(Handle::current);
         let at_once = match (has_exchange(&plan), yields) {
             (true, Yields::Rows) => {
@@ -82,7 +88,7 @@ impl Backend for Embedded {
                 };
                 return Ok(rows.inspect(keep).boxed());
             }
-            (true, Yields::States) => partitions,
+            (true, _) => partitions,
             (false, _) => self.cores,
         };
         watcher.tasks(0, partitions);
@@ -105,11 +111,13 @@ impl Backend for Embedded {
                 ));
             }
         }));
-        let partitions = stream::poll_fn(move |waker| {
+        let each = stream::poll_fn(move |waker| {
             let _alive = (&starter, &until_dropped);
             in_order.poll_recv(waker)
         });
-        Ok(partitions.flatten().boxed())
+        let batches = each.flatten().boxed();
+        let Yields::Mergeable(what) = yields else { return Ok(batches) };
+        Ok(what.merge_here(batches, partitions, context.task_ctx()))
     }
 }
 

@@ -4,6 +4,7 @@ mod cluster;
 mod embedded;
 mod limits;
 mod staging;
+mod stock;
 
 use std::sync::Arc;
 
@@ -13,11 +14,13 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::prelude::SessionContext;
+use fletch_executor::merging::Mergeable;
 use fletch_udfs::Result;
 use futures::stream::BoxStream;
 
 pub use cluster::{Cluster, ExecutorInfo};
 pub use embedded::Embedded;
+pub use stock::{Homes, Kept, Stock};
 
 use crate::progress::Watcher;
 
@@ -28,6 +31,8 @@ pub type Batches = BoxStream<'static, Result<RecordBatch>>;
 pub enum Yields {
     /// A few states or receipts each, which must come back in order of partition.
     States,
+    /// One each, which may come back merged with those of its neighbours.
+    Mergeable(Mergeable),
     /// Any number of rows.
     Rows,
 }
@@ -51,6 +56,7 @@ pub trait Backend: Send + Sync {
         &self,
         plan: Arc<dyn ExecutionPlan>,
         yields: Yields,
+        kept: &Kept,
         context: &SessionContext,
         watcher: &Watcher,
     ) -> Result<Batches>;

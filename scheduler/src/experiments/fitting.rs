@@ -106,7 +106,8 @@ impl<'a> Prepared<'a> {
         if let Some(recipe) = self.recipes.iter().filter(needs_target).find(|recipe| recipe.target.is_none()) {
             return Err(self.study.locate(in_experiment(&recipe.name, error!("'target' is missing"))));
         }
-        let (planner, mut tracks) = self.survey(explain)?;
+        let (mut planner, mut tracks) = self.survey(explain)?;
+        planner.expect_more(self.recipes.iter().flat_map(|recipe| recipe.ids.iter().copied()));
         let (mut planner, test_rows) =
             if explain { (planner, self.test_rows.clone()) } else { self.settle_split(driver, planner).await? };
         planner = planner.fit(driver).await?;

@@ -12,6 +12,7 @@ use fletch_udfs::{Result, UserOption, ensure, error};
 
 use super::transform::record;
 use crate::driver::Driver;
+use crate::fitting::Then;
 use crate::messages::{Applied, Job, Outcome};
 use crate::output::{Table, shape_of};
 use crate::{advice, fitting};
@@ -43,7 +44,8 @@ pub async fn fit(
         None => None,
     };
     let mut model_destination = driver.claim(&model_at, Holds::Model, job.overwrite).await?;
-    let fitting::Fit { model, scans } = fitting::fit(driver, &pipeline, &input).await?;
+    let then = if output.is_some() { Then::Writes(columns) } else { Then::Nothing };
+    let fitting::Fit { model, scans } = fitting::fit(driver, &pipeline, &input, then).await?;
     advice::on_pipeline(&model).into_iter().for_each(|warning| driver.warn(warning));
 
     let mut model = Arc::new(model.for_training());

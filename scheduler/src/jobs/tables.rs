@@ -27,7 +27,7 @@ pub async fn fit(
     pipeline.replaces_columns = replaces_columns;
     let has_queries = pipeline.stages().iter().any(|placed| placed.stage.statement().is_some());
     let input = plan_lineage(driver, input, Reader { has_queries, ..Reader::default() }).await?;
-    let fitting::Fit { model, scans } = fitting::fit(driver, &pipeline, &input).await?;
+    let fitting::Fit { model, scans } = fitting::fit(driver, &pipeline, &input, fitting::Then::Nothing).await?;
     advice::on_pipeline(&model).into_iter().for_each(|warning| driver.warn(warning));
     let model = SentModel(Arc::new(model));
     Ok(Outcome::Fitted(Fitted { model, fit_scans: scans.len(), columns: Vec::new(), notes: Vec::new() }))

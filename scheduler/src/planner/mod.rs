@@ -4,6 +4,8 @@
 //! and rows can already be computed, or that follows by algebra from one that can. The results are
 //! those of fitting the stages one after another.
 
+mod known;
+mod later;
 mod probe;
 mod scan;
 mod solve;
@@ -20,12 +22,14 @@ use fletch_udfs::model::{FittedStage, Work};
 use fletch_udfs::pipeline::Placed;
 use fletch_udfs::program::Split;
 use fletch_udfs::stages::Label;
-use fletch_udfs::summary::{Spec, Summary};
+use fletch_udfs::summary::Spec;
 use fletch_udfs::{Result, error};
 
 pub use scan::no_rows;
 
 use crate::driver::Driver;
+use known::{Knowledge, Known};
+use later::Sequel;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ColumnId(usize);
@@ -84,18 +88,10 @@ pub struct Request {
     leeway: Leeway,
 }
 
-struct Known {
-    request: Request,
-    /// None when scans are only being explained.
-    summary: Option<Arc<Summary>>,
-    /// Worked out by algebra, and so good for that request alone.
-    is_derived: bool,
-}
-
 /// What the first scan found under another split.
 struct Spare {
     split: Split,
-    known: Vec<Known>,
+    known: Knowledge,
     row_counts: HashMap<RowsId, u64>,
 }
 
@@ -127,11 +123,12 @@ pub struct Planner {
     identities: HashMap<(String, Vec<ColumnId>, RowsId), usize>,
     /// Summaries wanted for their own sake, and what for.
     asked: Vec<(Request, &'static str)>,
-    known: Vec<Known>,
+    known: Knowledge,
     /// Summaries that the algebra turned out not to give.
     underivable: Vec<Request>,
     /// Columns that a query will read.
     queried: Vec<ColumnId>,
+    sequel: Option<Sequel>,
     row_counts: HashMap<RowsId, u64>,
     /// What each scan gathered, in words.
     pub scans: Vec<Vec<String>>,
@@ -152,9 +149,10 @@ impl Planner {
             nodes: Vec::new(),
             identities: HashMap::new(),
             asked: Vec::new(),
-            known: Vec::new(),
+            known: Knowledge::default(),
             underivable: Vec::new(),
             queried: Vec::new(),
+            sequel: None,
             row_counts: HashMap::new(),
             scans: Vec::new(),
             rows_read: None,
@@ -163,7 +161,7 @@ impl Planner {
 
     /// Has the first scan answer every question under this split too.
     pub fn prepare_for(&mut self, split: Split) {
-        self.spare = Some(Spare { split, known: Vec::new(), row_counts: HashMap::new() });
+        self.spare = Some(Spare { split, known: Knowledge::default(), row_counts: HashMap::new() });
     }
 
     /// Before any stage is added. Unless it was prepared for, the questions take another scan.

@@ -3,22 +3,22 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use fletch_executor::operator::blobs;
+use fletch_executor::merging::{Mergeable, merge_states};
 use fletch_executor::summarize::summarize;
-use fletch_executor::transform::scan_for;
+use fletch_executor::transform::columns_for;
 use fletch_udfs::algebra::Algebra;
 use fletch_udfs::definition::Skips;
 use fletch_udfs::program::{Dropped, Program, ProgramBuilder, Rows, ScanState, Slot, Split};
 use fletch_udfs::summary::{Detail, Spec};
 use fletch_udfs::words::listing;
 use fletch_udfs::{Error, Result, UserOption, error};
-use futures::TryStreamExt;
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 
-use super::{Known, Mode, Planner, Request, RowsId, State};
+use super::{ColumnId, Knowledge, Known, Mode, Planner, Request, RowsId, State};
 use crate::backend::Yields;
 use crate::driver::{Driver, compute};
+use crate::scanning::Scan;
 
 /// Before an unfitted selector, a costly summary of more features than this is dearer than another scan.
 const MAX_SPECULATIVE_WIDTH: usize = 1000;
@@ -61,19 +61,17 @@ impl Planner {
         loop {
             self = compute(move || self.solve().map(|()| self)).await?;
             let ready = self.ready();
-            let taps = self.next_taps(&ready)?;
+            let (taps, put_off) = self.next_taps(&ready)?;
             if taps.is_empty() {
                 return Ok(self);
             }
             self.scans.push(self.describe(&taps));
             if self.mode == Mode::Fit {
-                self.scan(driver, &ready, taps).await?;
+                self.scan(driver, &ready, taps, &put_off).await?;
             } else {
-                self.known.extend(taps.into_iter().map(|tap| Known {
-                    request: tap.request,
-                    summary: None,
-                    is_derived: false,
-                }));
+                for tap in taps {
+                    self.known.push(Known { request: tap.request, summary: None, is_derived: false });
+                }
             }
         }
     }
@@ -107,13 +105,15 @@ impl Planner {
             .then_some(request)
     }
 
-    fn next_taps(&self, ready: &Ready) -> Result<Vec<Tap>> {
+    /// What the next scan gathers, and the requests that take a later one.
+    fn next_taps(&self, ready: &Ready) -> Result<(Vec<Tap>, Vec<Request>)> {
         let mut wishes: Vec<(Vec<Request>, &'static str)> =
             self.asked.iter().map(|(request, purpose)| (vec![request.clone()], *purpose)).collect();
         for (at, node) in self.nodes.iter().enumerate().filter(|(_, node)| matches!(node.state, State::Pending)) {
             wishes.push((self.needs(at)?, node.placed.stage.name()));
         }
-        let mut taps: Vec<Tap> = Vec::new();
+        let (mut taps, mut put_off) = (Vec::<Tap>::new(), Vec::new());
+        let mut by_first_column = HashMap::<ColumnId, Vec<usize>>::new();
         for (requests, purpose) in wishes {
             // A stage's needs may change as its inputs are fitted, so it gets all of them or none.
             let reached: Option<Vec<Request>> = requests
@@ -121,25 +121,34 @@ impl Planner {
                 .filter(|request| !self.is_answered(request))
                 .map(|request| self.reach(ready, request))
                 .collect();
+            let goes_on = |request: &Request| matches!(request.spec.next(None), Ok(Some(_)));
+            if reached.as_ref().is_none_or(|reached| reached.iter().any(goes_on)) {
+                put_off.extend(requests);
+            }
             for request in reached.into_iter().flatten() {
-                let overlaps = |tap: &&mut Tap| {
-                    let theirs = &tap.request;
+                let overlaps = |at: &&usize| {
+                    let theirs = &taps[**at].request;
                     theirs.columns == request.columns
                         && theirs.rows == request.rows
                         && (theirs.spec.covers(&request.spec) || request.spec.covers(&theirs.spec))
                 };
-                match taps.iter_mut().find(overlaps) {
-                    Some(tap) => {
+                let alike = by_first_column.entry(request.columns[0]).or_default();
+                match alike.iter().find(overlaps) {
+                    Some(at) => {
+                        let tap = &mut taps[*at];
                         tap.purposes.insert(purpose);
                         if !tap.request.spec.covers(&request.spec) {
                             tap.request = request;
                         }
                     }
-                    None => taps.push(Tap { request, purposes: [purpose].into() }),
+                    None => {
+                        alike.push(taps.len());
+                        taps.push(Tap { request, purposes: [purpose].into() });
+                    }
                 }
             }
         }
-        Ok(taps)
+        Ok((taps, put_off))
     }
 
     /// "category counts of carrier, origin, for StringIndexer".
@@ -194,36 +203,29 @@ impl Planner {
         Ok((rows, positions))
     }
 
-    async fn scan(&mut self, driver: &Driver, ready: &Ready, taps: Vec<Tap>) -> Result<()> {
+    async fn scan(&mut self, driver: &Driver, ready: &Ready, taps: Vec<Tap>, put_off: &[Request]) -> Result<()> {
         let mut builder = ProgramBuilder::default();
         let own = self.add_taps(&mut builder, self.split.as_ref(), (ready, &taps))?;
         let spare = self.spare.as_ref().map(|spare| self.add_taps(&mut builder, Some(&spare.split), (ready, &taps)));
         let (spare, program) = (spare.transpose()?, Arc::new(builder.build()));
-        let input = scan_for(&program, &self.input, &driver.context.state()).await?;
         let title = taps.iter().map(|tap| tap.request.spec.describe()).unique().join(", ");
-        let mut partials =
-            driver.run(&title, summarize(&program, input, driver.backend.cores())?, Yields::States).await?;
-        // Each partial is merged as it comes and then dropped, so memory does not grow with their number.
-        let (mut state, held) = (ScanState::start(&program), driver.reservation("merging a fit"));
-        while let Some(batch) = partials.try_next().await? {
-            // The partial is there twice while it is decoded.
-            held.try_resize(state.size() + 2 * batch.get_array_memory_size())?;
-            state = compute(move || {
-                blobs(&batch).try_for_each(|partial| state.merge(ScanState::decode(partial)?)).map(|()| state)
-            })
-            .await?;
-        }
+        let yields = if program.has_vocabulary() { Yields::States } else { Yields::Mergeable(Mergeable::State) };
+        let later = self.read_later(put_off, || columns_for(&program, &self.input));
+        let scan = Scan { title: &title, input: &self.input, program: &program, later, yields };
+        let partials = scan.run(driver, |rows| summarize(&program, rows, driver.backend.cores())).await?;
+        let mut state = merge_states(partials, ScanState::start(&program), &driver.context.task_ctx()).await?;
         self.rows_read = Some(state.rows(Rows::ALL));
         let summaries = state.take_summaries();
-        let note =
-            |(rows, positions): (HashMap<RowsId, Rows>, Vec<usize>), known: &mut Vec<_>, counts: &mut HashMap<_, _>| {
-                counts.insert(None, state.rows(rows[&None]));
-                for (Tap { request, .. }, position) in taps.iter().zip(positions) {
-                    counts.insert(request.rows, state.rows(rows[&request.rows]));
-                    let summary = Some(summaries[position].clone());
-                    known.push(Known { request: request.clone(), summary, is_derived: false });
-                }
-            };
+        let note = |(rows, positions): (HashMap<RowsId, Rows>, Vec<usize>),
+                    known: &mut Knowledge,
+                    counts: &mut HashMap<_, _>| {
+            counts.insert(None, state.rows(rows[&None]));
+            for (Tap { request, .. }, position) in taps.iter().zip(positions) {
+                counts.insert(request.rows, state.rows(rows[&request.rows]));
+                let summary = Some(summaries[position].clone());
+                known.push(Known { request: request.clone(), summary, is_derived: false });
+            }
+        };
         if let Some(error) = taps.iter().find_map(|tap| no_rows(&state, &program, own.0[&tap.request.rows])) {
             return Err(error);
         }

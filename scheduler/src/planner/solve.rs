@@ -33,14 +33,6 @@ impl Planner {
         Ok(())
     }
 
-    fn find(&self, request: &Request) -> Option<&Known> {
-        self.known.iter().find(|known| {
-            let answers =
-                if known.is_derived { known.request == *request } else { known.request.spec.covers(&request.spec) };
-            known.request.columns == request.columns && known.request.rows == request.rows && answers
-        })
-    }
-
     /// The same question put to the input of the stage that makes its first column, and that stage.
     pub(super) fn one_step_back(&self, request: &Request) -> Option<(Request, usize)> {
         let at = self.columns[request.columns[0].0].producer?;
@@ -61,12 +53,12 @@ impl Planner {
     /// Whether no further scan is needed for it, once the stages on the way are fitted.
     pub(super) fn is_answered(&self, request: &Request) -> bool {
         std::iter::successors(Some(request.clone()), |request| Some(self.one_step_back(request)?.0))
-            .any(|request| self.find(&request).is_some())
+            .any(|request| self.known.find(&request).is_some())
     }
 
     /// A summary that was asked for; None when scans are only being explained.
     pub fn answer(&self, request: &Request) -> Result<Option<Arc<Summary>>> {
-        Ok(self.find(request).ok_or_else(|| error!("a summary was not gathered"))?.summary.clone())
+        Ok(self.known.find(request).ok_or_else(|| error!("a summary was not gathered"))?.summary.clone())
     }
 
     /// Tries every one, so that those that need a scan get the same.
@@ -76,7 +68,7 @@ impl Planner {
 
     /// Derives a summary unless it is known. False if it turns out to need a scan.
     fn work_out(&mut self, request: &Request) -> Result<bool> {
-        if self.find(request).is_some() {
+        if self.known.find(request).is_some() {
             return Ok(true);
         }
         let Some((earlier, at)) = self.one_step_back(request) else { return Ok(false) };
@@ -102,7 +94,7 @@ impl Planner {
             let next =
                 need.spec.next(self.answer(need)?.as_deref()).map_err(|error| self.nodes[at].placed.locate(error))?;
             if let Some(spec) = next {
-                self.known.retain(|known| known.request != *need);
+                self.known.forget(need);
                 need.spec = spec;
             }
         }
@@ -143,7 +135,7 @@ impl Planner {
         }
         node.state = State::Fitted(Arc::new(step));
         if let Some(last) = node.later_needs.take() {
-            self.known.retain(|known| !last.contains(&known.request));
+            last.iter().for_each(|request| self.known.forget(request));
         }
         Ok(())
     }

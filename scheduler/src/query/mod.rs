@@ -5,6 +5,8 @@ mod constant_keys;
 mod distinct_order;
 mod first_vector;
 mod lineage;
+mod lone_star;
+mod namesakes;
 mod order;
 mod parameter_types;
 pub(crate) mod parameters;
@@ -224,6 +226,7 @@ impl<'a> Setting<'a> {
             schemas.extend(self.driver.context.table_provider(name).await.ok().map(|table| table.schema()));
         }
         known.extend(schemas.iter().flat_map(|schema| schema.fields()).map(|field| field.name().clone()));
+        let is_wide = schemas.iter().any(|schema| schema.fields().len() >= lone_star::FEWEST_COLUMNS);
         spelling::unify(&mut tokens, known);
 
         let mut state = with_own_tables(state, own)?;
@@ -256,12 +259,15 @@ impl<'a> Setting<'a> {
                 Parameters::Bound(values) => syntax::visit(&mut statement, &mut parameters::Marking(values))?,
                 Parameters::Unbound(findings) => syntax::visit(&mut statement, &mut *findings.lock())?,
             }
+            syntax::visit(&mut statement, &mut namesakes::Namesakes(state.aggregate_functions()))?;
+            let has_hidden_star = is_wide && lone_star::hide(&mut statement);
             let mut planning = state.clone();
             if !trusts_keys {
                 planning.register_relation_planner(Arc::new(Independent::default()))?;
             }
             let cause = match planning.statement_to_plan(statement).await {
                 Ok(plan) => {
+                    let plan = if has_hidden_star { lone_star::restore(plan)? } else { plan };
                     ambiguity::check(&plan, &bare_names)?;
                     match self.parameters {
                         Parameters::Bound(_) => check_bound(&plan)?,
@@ -274,7 +280,7 @@ impl<'a> Setting<'a> {
             match cause.find_root() {
                 DataFusionError::SchemaError(fault, _) => match &**fault {
                     SchemaError::FieldNotFound { field, valid_fields } => {
-                        spelling::mend(&mut tokens, field, valid_fields)?
+                        spelling::mend(&mut tokens, field, &lone_star::without_stand_in(valid_fields))?
                     }
                     // A subquery without an alias keeps its tables' names, and queries that work may use those.
                     _ if !names_subqueries => names_subqueries = true,

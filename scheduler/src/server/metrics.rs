@@ -1,10 +1,11 @@
 //! The scheduler's figures in Prometheus's text format.
 
 use super::jobs::Jobs;
-use crate::backend::ExecutorInfo;
+use crate::backend::{Cluster, ExecutorInfo};
 use crate::messages::api::JobState;
 
-pub fn render(executors: &[ExecutorInfo], jobs: &Jobs, sessions: usize) -> String {
+pub fn render(cluster: &Cluster, jobs: &Jobs, sessions: usize) -> String {
+    let executors = cluster.executors();
     let running = jobs.list().iter().filter(|job| job.state == JobState::Running).count();
     let totals = jobs.totals.lock().clone();
     let by_state = |value: fn((u64, f64)) -> f64| {
@@ -20,7 +21,7 @@ pub fn render(executors: &[ExecutorInfo], jobs: &Jobs, sessions: usize) -> Strin
             .collect()
     };
     let one = |value: usize| vec![(String::new(), value as f64)];
-    let metrics: [(_, _, _, Vec<(String, f64)>); 8] = [
+    let metrics: [(_, _, _, Vec<(String, f64)>); 10] = [
         ("executors", "gauge", "Executors that have joined and are alive.", one(executors.len())),
         ("cores", "gauge", "Their cores.", one(executors.iter().map(|executor| executor.cores).sum())),
         ("sessions", "gauge", "SQL sessions that are open.", one(sessions)),
@@ -38,6 +39,18 @@ pub fn render(executors: &[ExecutorInfo], jobs: &Jobs, sessions: usize) -> Strin
             "gauge",
             "Each executor's resident memory.",
             by_executor(|executor| executor.memory_bytes),
+        ),
+        (
+            "executor_kept_bytes",
+            "gauge",
+            "What each executor keeps on its disk for later scans.",
+            by_executor(|executor| executor.kept_bytes),
+        ),
+        (
+            "received_bytes_total",
+            "counter",
+            "States and rows that executors have sent here.",
+            one(cluster.received_bytes() as usize),
         ),
     ];
     let mut text = String::new();

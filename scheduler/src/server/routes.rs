@@ -59,7 +59,7 @@ async fn page(State(shared): Scheduler) -> Response {
 }
 
 async fn prometheus(State(shared): Scheduler) -> Response {
-    let text = metrics::render(&shared.cluster.executors(), &shared.jobs, shared.sessions.count());
+    let text = metrics::render(&shared.cluster, &shared.jobs, shared.sessions.count());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response()
 }
 

@@ -65,7 +65,8 @@ impl ModelStatement {
                     Definition::PipelineFile(path) => read_pipeline(driver, path).await?,
                 };
                 let fitting::Fit { model, scans } =
-                    fitting::fit(driver, &pipeline, &setting.query(query.clone()).await?).await?;
+                    fitting::fit(driver, &pipeline, &setting.query(query.clone()).await?, fitting::Then::Nothing)
+                        .await?;
                 advice::on_pipeline(&model).into_iter().for_each(|warning| driver.warn(warning));
                 session.add_model(name, model).await?;
                 format!("Fitted the model {name} in {}.", counted(scans.len(), "scan"))

@@ -34,7 +34,7 @@ use super::shared::SharedCatalog;
 use super::statements::ModelStatement;
 use super::tables::Tables;
 use super::templates::Template;
-use crate::backend::{Backend, Batches, Yields};
+use crate::backend::{Backend, Batches, Kept, Yields};
 use crate::driver::{Driver, compute};
 use crate::messages::Names;
 use crate::model_store;
@@ -344,7 +344,7 @@ impl Session {
             on_planned(schema.clone());
         }
         let mut batches = if runs_here {
-            driver.backend.local().run(plan, Yields::Rows, &driver.context, &driver.watcher).await?
+            driver.backend.local().run(plan, Yields::Rows, &Kept::default(), &driver.context, &driver.watcher).await?
         } else {
             driver.run("querying", plan, Yields::Rows).await?
         }

@@ -85,7 +85,8 @@ fn twenty_jobs_at_once_finish_and_leave_nothing_behind() {
 
 #[test]
 fn a_job_too_large_for_an_executor_fails_by_name_and_the_executor_lives() {
-    let mut sandbox = with_flights(embedded(), 100);
+    // A few rows would be summarised as they are, in little memory.
+    let mut sandbox = with_flights(embedded(), 20_000);
     sandbox.start_scheduler("");
     sandbox.add_executor("--memory 64MiB");
     sandbox.wait_for_executors(1);

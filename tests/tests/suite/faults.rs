@@ -213,8 +213,12 @@ fn a_full_disk_leaves_the_earlier_output_whole() {
 fn an_executor_that_is_lost_after_any_task_of_a_shuffle_repeats_and_loses_no_row() {
     let mut sandbox = crate::embedded().on_cluster();
     write_parts(&sandbox.path("four"), &flights(ROWS), 4);
-    let sql = "SELECT sum(n), count(*) FROM (SELECT id % 1000, count(*) AS n FROM 'four' GROUP BY 1)";
-    for (tasks, signal) in (3..=6).zip([libc::SIGKILL, libc::SIGTERM].into_iter().cycle()) {
+    let groups = "SELECT id % 1000 AS k, count(*) AS n FROM 'four' GROUP BY 1";
+    let plain = format!("SELECT sum(n), count(*) FROM ({groups})");
+    // Here the failed fetch passes through an operator of ours.
+    let fenced = format!("SELECT sum(n), count(*) FROM ({groups} UNION ALL SELECT id, id FROM 'four' WHERE id < 0)");
+    let moments = (3..=6).map(|tasks| (tasks, &plain)).chain([(4, &fenced), (3, &fenced), (5, &fenced)]);
+    for ((tasks, sql), signal) in moments.zip([libc::SIGKILL, libc::SIGTERM].into_iter().cycle()) {
         let done = || sandbox.tasks_completed().iter().sum::<u64>();
         let (before, mut query) = (done(), sandbox.start_sql("--format csv", sql));
         wait_until("that many tasks to end", || done() >= before + tasks || !query.is_running());

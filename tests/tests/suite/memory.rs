@@ -68,7 +68,7 @@ fn what_no_operator_counts_is_stopped_too() {
 
 #[test]
 fn the_rust_client_has_a_cap_of_its_own() {
-    let sandbox = crate::with_flights(crate::embedded(), 100);
+    let sandbox = crate::with_flights(crate::embedded(), 5000);
     let stages = "Tokenizer: {inputCol: carrier, outputCol: w}, HashingTF: {inputCol: w, outputCol: h, numFeatures: 2000}, PCA: {inputCol: h}";
     let pipeline = fletch::Pipeline::from_yaml(&format!("stages: [{stages}]")).unwrap();
     let [input, model] = ["flights", "m"].map(|name| sandbox.path(name).display().to_string());

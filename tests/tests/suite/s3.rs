@@ -191,7 +191,7 @@ fn a_pattern_lists_from_its_longest_prefix_and_a_small_file_is_opened_with_one_r
     let (lists, reads): (Vec<_>, Vec<_>) = s3.requests().into_iter().partition(|request| request.contains("list-type"));
     assert!(lists.iter().all(|request| request.contains("prefix=days%2Fday%3D3")), "{lists:?}");
     // A folder `key=value` may be part of an output that is being replaced.
-    assert_eq!((reads[0].as_str(), reads[1..].len()), ("GET /data/days/_fletch/committing", 6), "{reads:?}");
+    assert_eq!((reads[0].as_str(), reads[1..].len()), ("GET /data/days/_fletch/committing", 3), "{reads:?}");
 }
 
 #[test]

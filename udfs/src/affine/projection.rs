@@ -15,7 +15,6 @@ const BLOCK_VALUES: usize = 16_384;
 const TILE_VECTORS: usize = 2;
 /// Of the widest tile.
 const TILE_ROWS: usize = 8;
-const MAX_LANES: usize = 8;
 /// Centring a sparse row after the product loses this factor in precision at most.
 const MAX_DEFERRED_CENTRE: f64 = 1e3;
 
@@ -80,10 +79,11 @@ impl Dense<'_> {
     #[inline(always)]
     fn in_tiles<S: Simd, const ROWS: usize>(self, simd: S) -> Vec<f64> {
         let ((inputs, outputs), panel_width) = (self.matrix.shape(), TILE_VECTORS * S::F64_LANES);
-        let mut scores = vec![0.0; self.vectors.rows * outputs];
+        let length = self.vectors.rows * outputs;
         if inputs == 0 {
-            return scores;
+            return vec![0.0; length];
         }
+        let mut scores = Vec::with_capacity(length + panel_width);
         let (panels, lanes) = (self.panels(panel_width), self.vectors.lanes());
         let depth = (BLOCK_VALUES / inputs).clamp(32, 256).min(self.vectors.rows.max(1));
         // An odd number of cache lines, so that the columns do not all fall in the same cache sets.
@@ -101,9 +101,10 @@ impl Dense<'_> {
                     }
                 }
             }
-            for (panel, first_output) in panels.chunks_exact(inputs * panel_width).zip((0..).step_by(panel_width)) {
+            // A row of a tile is stored whole, so the last panel goes first: its padding falls where the next row starts.
+            scores.resize(rows.end * outputs + panel_width, 0.0);
+            for (at, panel) in panels.chunks_exact(inputs * panel_width).enumerate().rev() {
                 let weights = S::as_simd_f64s(panel).0.as_chunks::<TILE_VECTORS>().0;
-                let kept = panel_width.min(outputs - first_output);
                 for first_row in (0..rows.len()).step_by(ROWS) {
                     let mut sums = [[simd.splat_f64s(0.0); TILE_VECTORS]; ROWS];
                     for (weights, column) in weights.iter().zip(block.chunks_exact(stride)) {
@@ -114,13 +115,13 @@ impl Dense<'_> {
                         }
                     }
                     for (sums, row) in sums.into_iter().zip(rows.start + first_row..rows.end) {
-                        let mut spilled = [0.0; TILE_VECTORS * MAX_LANES];
-                        S::as_mut_simd_f64s(&mut spilled).0[..TILE_VECTORS].copy_from_slice(&sums);
-                        scores[row * outputs + first_output..][..kept].copy_from_slice(&spilled[..kept]);
+                        let out = &mut scores[row * outputs + at * panel_width..][..panel_width];
+                        S::as_mut_simd_f64s(out).0.copy_from_slice(&sums);
                     }
                 }
             }
         }
+        scores.truncate(length);
         scores
     }
 

@@ -1,6 +1,6 @@
 //! The summary of a fitted stage's output from that of its input, and whether it can be trusted.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 use crate::affine::Affine;
 use crate::summary::{ClassMoments, Detail, LabelMoments, Moments, Pair, Quantiles, Range, Running, Spec, Summary};
@@ -74,30 +74,20 @@ pub fn moments_through(before: &Moments, map: &Affine, detail: Detail) -> Result
     }
     let (inputs, width) = (map.inputs(), before.width());
     let sources = || (0..inputs).map(|at| &before.features[map.source(at)]);
-    let selected_gram = || {
-        let gram = before.gram.as_ref().ok_or_else(|| error!("the covariance was not gathered"))?;
-        Ok::<_, crate::Error>(move |row: usize, column: usize| {
-            let (row, column) = (map.source(row), map.source(column));
-            gram[row.max(column) + row.min(column) * width]
-        })
-    };
     let Some(matrix) = map.matrix() else {
         after.features = sources().enumerate().map(|(at, source)| scaled(source, map, at)).collect();
-        if let Some(gram) = &mut after.gram {
-            let cell = selected_gram()?;
-            let cells = (0..inputs).flat_map(|column| (0..inputs).map(move |row| (row, column)));
-            gram.extend(cells.map(|(row, column)| cell(row, column) * map.scale_at(row) * map.scale_at(column)));
-        }
+        after.products = after.products.map(|_| before.products()?.through(map, width)).transpose()?;
         return Ok(after);
     };
-    let gram = matrix.transpose() * Mat::from_fn(inputs, inputs, selected_gram()?) * matrix;
+    let (mut products, outputs) = (before.products()?.through(map, width)?, matrix.ncols());
+    let gram = products.matrix(outputs)?;
     let origins: Vec<f64> = sources().enumerate().map(|(at, source)| source.origin - map.center_at(at)).collect();
     let offsets = map.weigh(&sources().map(|source| source.offset).collect::<Vec<_>>());
     for (at, (origin, offset)) in map.weigh(&origins).into_iter().zip(offsets).enumerate() {
-        let m2 = gram[(at, at)].max(0.0);
+        let m2 = gram[at * outputs + at].max(0.0);
         after.features.push(Running::derived(before.count, origin + map.offset_at(at), offset, m2, None));
     }
-    after.gram = after.gram.map(|_| gram.col_iter().flat_map(|column| column.iter().copied()).collect());
+    after.products = after.products.and(Some(products));
     Ok(after)
 }
 

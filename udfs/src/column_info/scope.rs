@@ -1,5 +1,6 @@
 //! The columns in reach at one point of a pipeline, and how a name finds one.
 
+use foldhash::HashMap;
 use itertools::Itertools;
 
 use super::ColumnInfo;
@@ -48,26 +49,31 @@ impl Clash {
 #[derive(Clone, Debug)]
 pub struct Scope<T> {
     columns: Vec<(ColumnInfo, T)>,
+    /// By the exact name; of several with one name, the first.
+    positions: HashMap<String, usize>,
 }
 
 impl<T: Copy> Scope<T> {
     pub fn new(columns: impl IntoIterator<Item = (ColumnInfo, T)>) -> Self {
-        Self { columns: columns.into_iter().collect() }
+        let columns = columns.into_iter().collect_vec();
+        let positions = columns.iter().enumerate().rev().map(|(at, (column, _))| (column.name.clone(), at)).collect();
+        Self { columns, positions }
     }
 
     pub fn find(&self, name: &str) -> Result<&(ColumnInfo, T)> {
-        Ok(&self.columns[find_name(name, self.columns.iter().map(|(column, _)| column.name.as_str()))?])
+        let in_any_case = || find_name(name, self.columns.iter().map(|(column, _)| column.name.as_str()));
+        Ok(&self.columns[self.positions.get(name).copied().map_or_else(in_any_case, Ok)?])
     }
 
     /// In any letter case.
     pub fn has(&self, name: &str) -> bool {
         let lower = name.to_lowercase();
-        self.columns.iter().any(|(column, _)| column.name.to_lowercase() == lower)
+        self.positions.contains_key(name) || self.columns.iter().any(|(column, _)| column.name.to_lowercase() == lower)
     }
 
     /// Adds a stage's output.
     pub fn add(&mut self, column: ColumnInfo, handle: T, clash: Clash) -> Result<()> {
-        if let Some(taken) = self.columns.iter().position(|(existing, _)| existing.name == column.name) {
+        if let Some(taken) = self.positions.get(&column.name).copied() {
             if clash == Clash::Replace {
                 self.columns[taken] = (column, handle);
                 return Ok(());
@@ -76,7 +82,9 @@ impl<T: Copy> Scope<T> {
                 return Err(error.mentioning(&column.name));
             }
             self.columns.remove(taken);
+            self.positions.values_mut().for_each(|at| *at -= usize::from(*at > taken));
         }
+        self.positions.insert(column.name.clone(), self.columns.len());
         self.columns.push((column, handle));
         Ok(())
     }

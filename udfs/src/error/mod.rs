@@ -65,6 +65,9 @@ pub enum Reason {
     ClosedOutput,
     /// The file system or the bucket's policy does not allow it.
     Denied,
+    DiskFull,
+    /// A query's rows found no room on a disk, or are on another machine's.
+    NotKept,
 }
 
 /// Builds an [`Error`] from a format string.

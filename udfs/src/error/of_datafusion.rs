@@ -12,9 +12,13 @@ fn own_within(error: &(dyn std::error::Error + 'static)) -> Option<Error> {
 }
 
 fn classified(message: &str) -> Error {
+    // A shuffle's writer passes errors on as Arrow's.
+    let message = message.strip_prefix("Arrow error: External error: ").unwrap_or(message);
     let error = Error::new(message);
     if let Some(table) = message.strip_prefix("table '").and_then(|rest| rest.strip_suffix("' not found")) {
         error.because(Reason::NoSuchTable(table.strip_prefix("datafusion.public.").unwrap_or(table).to_owned()))
+    } else if message.contains("(os error 28)") {
+        error.because(Reason::DiskFull)
     } else if message.contains("Float64") {
         error.because(Reason::UnsuitableDouble)
     } else {

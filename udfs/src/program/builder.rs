@@ -21,6 +21,8 @@ pub struct ProgramBuilder {
     /// Holding each kernel keeps its identity from being reused.
     applied: HashMap<(usize, Vec<Slot>, Rows), (AnyKernel, usize)>,
     producers: HashMap<Slot, usize>,
+    /// The positions of the taps, by their first slot.
+    taps: HashMap<Option<Slot>, Vec<usize>>,
     /// So that equal ones are the same kernel.
     folds: Vec<(Folds, AnyKernel)>,
 }
@@ -28,7 +30,8 @@ pub struct ProgramBuilder {
 impl Default for ProgramBuilder {
     fn default() -> Self {
         let program = Program { parents: vec![Rows::ALL], ..Program::default() };
-        Self { program, inputs: HashMap::new(), applied: HashMap::new(), producers: HashMap::new(), folds: Vec::new() }
+        let (inputs, applied, producers, taps, folds) = Default::default();
+        Self { program, inputs, applied, producers, taps, folds }
     }
 }
 
@@ -137,7 +140,9 @@ impl ProgramBuilder {
     /// Asks for a summary, and gives its position in the scan's state.
     pub fn tap(&mut self, spec: Spec, slots: &[Slot], rows: Rows) -> usize {
         let tap = (spec, View { slots: slots.to_vec(), rows });
-        self.program.taps.iter().position(|known| *known == tap).unwrap_or_else(|| {
+        let alike = self.taps.entry(slots.first().copied()).or_default();
+        alike.iter().copied().find(|at| self.program.taps[*at] == tap).unwrap_or_else(|| {
+            alike.push(self.program.taps.len());
             self.program.taps.push(tap);
             self.program.taps.len() - 1
         })

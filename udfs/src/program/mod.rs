@@ -9,6 +9,7 @@ mod runner;
 mod split;
 mod state;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -65,6 +66,16 @@ struct View {
     rows: Rows,
 }
 
+/// What a program does with an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Use {
+    /// It only asks how many of its values are missing.
+    CountsMissing,
+    Reads,
+    /// An output has it as it is.
+    HandsBack,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub struct Program {
     /// The columns to read, in the order in which a runner takes them.
@@ -89,18 +100,14 @@ impl Program {
         self.outputs[output].rows
     }
 
-    /// Whether an output hands back this input as it is.
-    pub fn passes_through(&self, name: &str) -> bool {
-        let mut slots = self.inputs.iter().filter(|(input, _)| input == name).map(|(_, slot)| slot);
-        slots.any(|slot| self.outputs.iter().any(|output| output.slots.contains(slot)))
-    }
-
-    /// Whether an input is only asked how many of its values are missing.
-    pub fn only_counts_missing(&self, name: &str) -> bool {
-        let Some((_, slot)) = self.inputs.iter().find(|(input, _)| input == name) else { return false };
-        !self.passes_through(name)
-            && self.operations.iter().all(|operation| !operation.inputs.contains(slot))
-            && self.taps.iter().all(|(spec, view)| *spec == Spec::Missing || !view.slots.contains(slot))
+    /// The most that is done with each input.
+    pub fn uses_of_inputs(&self) -> HashMap<&str, Use> {
+        let mut uses = vec![Use::CountsMissing; self.slots.len()];
+        let summarized = self.taps.iter().filter(|(spec, _)| *spec != Spec::Missing).flat_map(|(_, view)| &view.slots);
+        let read = self.operations.iter().flat_map(|operation| &operation.inputs).chain(summarized);
+        read.for_each(|slot| uses[slot.0] = Use::Reads);
+        self.outputs.iter().flat_map(|output| &output.slots).for_each(|slot| uses[slot.0] = Use::HandsBack);
+        self.inputs.iter().map(|(name, slot)| (name.as_str(), uses[slot.0])).collect()
     }
 
     /// Vocabularies are merged by shard on the executors, which takes a shuffle.

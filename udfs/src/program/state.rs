@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Program, Rows, Slot};
 use crate::kernel::{Cause, Finding};
-use crate::summary::Summary;
+use crate::summary::{Sieves, Summary};
 use crate::words::{counted, listing, quoted};
 use crate::{Result, error};
 
@@ -79,6 +79,15 @@ pub struct ScanState {
 impl ScanState {
     pub fn start(program: &Program) -> Self {
         Self { summaries: program.taps.iter().map(|(spec, _)| spec.start()).enumerate().collect(), ..Self::default() }
+    }
+
+    /// Has its samples leave out the rows that those of other partitions have beaten.
+    pub fn sample_through(&mut self, sieves: &Sieves) {
+        for (tap, summary) in &mut self.summaries {
+            if let Summary::Sample(sample) = summary {
+                sample.share(sieves, *tap);
+            }
+        }
     }
 
     pub(super) fn count(&mut self, rows: Rows, kept: usize, skipped: &[((String, Cause), Finding)]) {
@@ -174,7 +183,9 @@ impl ScanState {
     }
 
     pub fn encode(&mut self) -> Result<Vec<u8>> {
-        postcard::to_stdvec(self.sealed()).map_err(|cause| error!("cannot encode a partial state: {cause}"))
+        // Growing by steps would copy a large state twice over.
+        let room = Vec::with_capacity(self.sealed().size());
+        postcard::to_io(self, room).map_err(|cause| error!("cannot encode a partial state: {cause}"))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {

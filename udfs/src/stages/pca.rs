@@ -7,6 +7,7 @@ use crate::summary::{MAX_COVARIANCE_WIDTH, Moments};
 use crate::words::{counted, thousands};
 
 const DEFAULT_COMPONENTS: usize = 10;
+const ROUNDED_LOADING: f64 = 1e-10;
 
 parameters! {
     /// Projects vectors onto their principal components. Each component's largest loading is positive.
@@ -128,7 +129,7 @@ impl Definition for PCA {
             counted(moments.count, "row")
         );
         moments.refuse_non_finite(&inputs[0])?;
-        let spectrum = moments.spectrum()?;
+        let spectrum = moments.principal()?;
         ensure!(
             spectrum.values[0] > 0.0,
             "every feature of column '{column}' is constant, so there is no variance to explain"
@@ -140,11 +141,18 @@ impl Definition for PCA {
             _ if self.elbow => variance.elbow(),
             _ => DEFAULT_COMPONENTS.min(moments.width()),
         };
+        let (variances, mut components) = (moments.each(|feature| feature.variance()), spectrum.components(kept)?);
+        // A rounding in place of a zero, times a large constant, would shift every score.
+        for (loading, variance) in components.iter_mut().flat_map(|component| component.iter_mut().zip(&variances)) {
+            if *variance == 0.0 && loading.abs() < ROUNDED_LOADING {
+                *loading = 0.0;
+            }
+        }
         Ok(Learned {
             mean: moments.each(|feature| feature.mean()),
-            variances: moments.each(|feature| feature.variance()),
+            variances,
             eigenvalues: spectrum.values.clone(),
-            components: (0..kept).map(|rank| spectrum.component(rank).data.into()).collect(),
+            components,
             shares: Vec::new(),
         })
     }

@@ -40,6 +40,14 @@ impl Block {
         &mut column[..depth]
     }
 
+    /// All its columns of that depth, one after another.
+    pub fn columns(&self, depth: usize) -> Vec<f64> {
+        let mut columns = Vec::with_capacity(depth * self.width);
+        (0..self.width)
+            .for_each(|at| columns.extend_from_slice(&self.values[self.start + at * self.stride..][..depth]));
+        columns
+    }
+
     /// Adds the columns' dot products to the lower triangle of the column-major `gram`.
     pub fn add_products(&self, depth: usize, gram: &mut [f64]) {
         if self.width <= MAX_NARROW_WIDTH {

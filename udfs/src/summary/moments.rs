@@ -6,10 +6,11 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::gram::Block;
+use super::products::{Products, add_outer_product};
 use super::running::merge_weight;
 use super::{Range, Running, Summarize, fit_width, present_vectors};
 use crate::column_info::ColumnInfo;
-use crate::spectrum::Spectrum;
+use crate::spectrum::Principal;
 use crate::values::{Column, Layout, Row, Sparse, Vectors, widest_vectors};
 use crate::words::thousands;
 use crate::{Result, bail, ensure, error};
@@ -22,16 +23,15 @@ pub struct Moments {
     pub count: u64,
     /// Until sealed, a feature's own count may lag behind by the zeros of sparse rows.
     pub features: Vec<Running>,
-    /// Column-major; only the lower triangle is kept up.
-    #[serde(with = "triangle")]
-    pub(crate) gram: Option<Vec<f64>>,
+    pub(crate) products: Option<Products>,
     #[serde(skip)]
-    spectrum: OnceLock<Result<Arc<Spectrum>>>,
+    principal: OnceLock<Result<Arc<Principal>>>,
 }
 
 impl Moments {
     pub fn new(covariance: bool) -> Self {
-        Self { count: 0, features: Vec::new(), gram: covariance.then(Vec::new), spectrum: OnceLock::new() }
+        let products = covariance.then(|| Products::Rows(Vec::new()));
+        Self { count: 0, features: Vec::new(), products, principal: OnceLock::new() }
     }
 
     pub fn width(&self) -> usize {
@@ -49,16 +49,22 @@ impl Moments {
         ranges.ok_or_else(|| error!("the range was not gathered"))
     }
 
+    pub(crate) fn products(&self) -> Result<&Products> {
+        self.products.as_ref().ok_or_else(|| error!("the covariance was not gathered"))
+    }
+
     /// The sample covariance matrix.
     pub fn covariance(&self) -> Result<DMatrix<f64>> {
-        let Some(gram) = &self.gram else { bail!("the covariance was not gathered") };
-        let (width, divisor) = (self.width(), self.count.saturating_sub(1).max(1) as f64);
-        Ok(DMatrix::from_fn(width, width, |row, column| gram[row.max(column) + row.min(column) * width] / divisor))
+        let mut covariance =
+            self.products()?.lower_triangle(self.width(), self.count.saturating_sub(1).max(1) as f64)?;
+        covariance.fill_upper_triangle_with_lower_triangle();
+        Ok(covariance)
     }
 
     /// The eigendecomposition, done once however many stages ask for it.
-    pub fn spectrum(&self) -> Result<Arc<Spectrum>> {
-        self.spectrum.get_or_init(|| Spectrum::of(self.covariance()?).map(Arc::new)).clone()
+    pub fn principal(&self) -> Result<Arc<Principal>> {
+        let solve = || self.products()?.principal(&self.each(Running::variance), self.count).map(Arc::new);
+        self.principal.get_or_init(solve).clone()
     }
 
     pub fn refuse_infinity(&self, column: &ColumnInfo) -> Result<()> {
@@ -95,9 +101,16 @@ impl Moments {
             return Ok(());
         }
         self.allocate(vectors.width)?;
+        let keeps_rows =
+            self.products.as_ref().is_some_and(|products| products.keeps_rows(vectors.rows, vectors.width));
+        if let Some(products) = self.products.as_mut().filter(|_| !keeps_rows) {
+            products.matrix(vectors.width)?;
+        }
         match &vectors.layout {
-            Layout::Sparse(sparse) if self.gram.is_some() => self.add_sparse_with_gram(sparse, vectors.rows),
-            Layout::Sparse(sparse) => {
+            Layout::Sparse(sparse) if !keeps_rows && self.products.is_some() => {
+                self.add_sparse_with_gram(sparse, vectors.rows)
+            }
+            Layout::Sparse(sparse) if !keeps_rows => {
                 push_entries(&mut self.features, sparse);
                 self.count += vectors.rows as u64;
             }
@@ -111,15 +124,12 @@ impl Moments {
 
     fn allocate(&mut self, width: usize) -> Result<()> {
         fit_width(&mut self.features, width, Running::default())?;
-        if let Some(gram) = self.gram.as_mut().filter(|gram| gram.is_empty()) {
-            ensure!(
-                width <= MAX_COVARIANCE_WIDTH,
-                "vectors of {} features are wider than the {} that a covariance matrix may have. Select features first.",
-                thousands(width),
-                thousands(MAX_COVARIANCE_WIDTH)
-            );
-            *gram = vec![0.0; width * width];
-        }
+        ensure!(
+            self.products.is_none() || width <= MAX_COVARIANCE_WIDTH,
+            "vectors of {} features are wider than the {} that a covariance matrix may have. Select features first.",
+            thousands(width),
+            thousands(MAX_COVARIANCE_WIDTH)
+        );
         Ok(())
     }
 
@@ -129,7 +139,7 @@ impl Moments {
     fn add_dense(&mut self, vectors: &Vectors) {
         self.seal();
         let (width, lanes) = (vectors.width, vectors.lanes());
-        let columns_kept = if self.gram.is_some() { width } else { 1 };
+        let columns_kept = if self.products.is_some() { width } else { 1 };
         let mut block = Block::new(columns_kept, vectors.rows);
         for rows in vectors.blocks(block.most_rows()) {
             let depth = rows.len();
@@ -141,8 +151,8 @@ impl Moments {
                 column[depth] = weight * feature.distance_to(&of_block);
                 feature.merge(&of_block);
             }
-            if let Some(gram) = &mut self.gram {
-                block.add_products(depth + 1, gram);
+            if let Some(products) = &mut self.products {
+                products.add(&block, depth + 1);
             }
             self.count += depth as u64;
         }
@@ -158,7 +168,8 @@ impl Moments {
         let full: Vec<usize> = (0..width).filter(|at| is_full[*at]).collect();
         of_batch.iter_mut().for_each(|feature| feature.pad_with_zeros(rows as u64));
 
-        let Some(gram) = &mut self.gram else { return };
+        let distances = self.distances_to(&of_batch);
+        let Some(Products::Matrix(gram)) = &mut self.products else { return };
         let mut shifted: Vec<(usize, f64)> = Vec::new();
         let mut dense = vec![0.0; width];
         for row in 0..rows {
@@ -175,16 +186,17 @@ impl Moments {
         let means: Vec<f64> =
             of_batch.iter().zip(is_full).map(|(feature, full)| if full { 0.0 } else { feature.mean() }).collect();
         add_outer_product(gram, &means, -(rows as f64));
+        if self.count > 0 {
+            add_outer_product(gram, &distances, merge_weight(self.count, rows as u64));
+        }
         self.merge_features(&of_batch, rows as u64);
     }
 
-    /// Merges the means and adds the merge term to the Gram matrix.
+    fn distances_to(&self, others: &[Running]) -> Vec<f64> {
+        self.features.iter().zip(others).map(|(mine, other)| mine.distance_to(other)).collect()
+    }
+
     fn merge_features(&mut self, others: &[Running], count: u64) {
-        if let Some(gram) = self.gram.as_mut().filter(|_| self.count > 0) {
-            let distances: Vec<f64> =
-                self.features.iter().zip(others).map(|(mine, other)| mine.distance_to(other)).collect();
-            add_outer_product(gram, &distances, merge_weight(self.count, count));
-        }
         self.features.iter_mut().zip(others).for_each(|(mine, other)| mine.merge(other));
         self.count += count;
     }
@@ -193,13 +205,6 @@ impl Moments {
 fn push_entries(features: &mut [Running], sparse: &Sparse) {
     for (index, value) in sparse.indices.iter().zip(sparse.values.iter()) {
         features[*index as usize].push(*value);
-    }
-}
-
-fn add_outer_product(gram: &mut [f64], vector: &[f64], weight: f64) {
-    for (at, column) in gram.chunks_exact_mut(vector.len().max(1)).enumerate() {
-        let factor = weight * vector[at];
-        column[at..].iter_mut().zip(&vector[at..]).for_each(|(cell, value)| *cell += factor * value);
     }
 }
 
@@ -213,8 +218,9 @@ impl Summarize for Moments {
             *self = other;
         } else if other.count > 0 {
             self.allocate(other.width())?;
-            if let (Some(gram), Some(more)) = (&mut self.gram, &other.gram) {
-                gram.iter_mut().zip(more).for_each(|(cell, more)| *cell += more);
+            let (distances, weight) = (self.distances_to(&other.features), merge_weight(self.count, other.count));
+            if let Some((products, more)) = self.products.as_mut().zip(other.products) {
+                products.merge(more, &distances, weight)?;
             }
             self.merge_features(&other.features, other.count);
         }
@@ -226,29 +232,6 @@ impl Summarize for Moments {
     }
 
     fn size(&self) -> usize {
-        size_of_val(&self.features[..]) + self.gram.as_ref().map_or(0, |gram| size_of_val(&gram[..]))
-    }
-}
-
-/// Sends only the lower triangle.
-mod triangle {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    pub fn serialize<S: Serializer>(gram: &Option<Vec<f64>>, serializer: S) -> Result<S::Ok, S::Error> {
-        let columns = gram.as_ref().map(|gram| {
-            let width = gram.len().isqrt();
-            (0..width).map(|at| &gram[at * width + at..(at + 1) * width]).collect::<Vec<_>>()
-        });
-        columns.serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<f64>>, D::Error> {
-        Ok(Option::<Vec<Vec<f64>>>::deserialize(deserializer)?.map(|columns| {
-            let mut gram = Vec::with_capacity(columns.len() * columns.len());
-            for (at, column) in columns.into_iter().enumerate() {
-                gram.extend(std::iter::repeat_n(0.0, at).chain(column));
-            }
-            gram
-        }))
+        size_of_val(&self.features[..]) + self.products.as_ref().map_or(0, Products::size)
     }
 }

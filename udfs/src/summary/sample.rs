@@ -1,8 +1,10 @@
 //! A seeded sample of labelled vectors that does not depend on the order or the partitions of the rows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use datafusion::arrow::buffer::BooleanBuffer;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Summarize;
@@ -14,7 +16,16 @@ use crate::values::{Column, Vectors, hash_rows};
 pub struct Sample {
     most: usize,
     rows: BTreeMap<u64, Drawn>,
+    #[serde(skip)]
+    sieve: Sieve,
 }
+
+/// The smallest hashes that some partitions have met. A row past all of them cannot be among the smallest of the whole table.
+type Sieve = Arc<Mutex<BTreeSet<u64>>>;
+
+/// For the partitions of one scan: a sieve for each of its samples.
+#[derive(Default)]
+pub struct Sieves(Mutex<BTreeMap<usize, Sieve>>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Drawn {
@@ -25,7 +36,29 @@ struct Drawn {
 
 impl Sample {
     pub fn new(most: usize) -> Self {
-        Self { most, rows: BTreeMap::new() }
+        Self { most, rows: BTreeMap::new(), sieve: Sieve::default() }
+    }
+
+    pub(crate) fn share(&mut self, sieves: &Sieves, tap: usize) {
+        self.sieve = sieves.0.lock().entry(tap).or_default().clone();
+    }
+
+    /// Adds `hashes` to the sieve, and gives the largest that can still be chosen.
+    fn sift(&self, hashes: impl Iterator<Item = u64>) -> u64 {
+        let mut smallest = self.sieve.lock();
+        let bound_of = |smallest: &BTreeSet<u64>| {
+            smallest.last().filter(|_| smallest.len() >= self.most).copied().unwrap_or(u64::MAX)
+        };
+        let mut bound = bound_of(&smallest);
+        for hash in hashes {
+            if hash <= bound && smallest.insert(hash) {
+                if smallest.len() > self.most {
+                    smallest.pop_last();
+                }
+                bound = bound_of(&smallest);
+            }
+        }
+        bound
     }
 
     /// The vectors and their labels, which are 0 if none were given. Repeated rows appear in proportion.
@@ -63,7 +96,8 @@ impl Sample {
 impl Summarize for Sample {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
         let (vectors, labels) = (columns[0].vectors()?, columns.get(1).map(Column::numbers).transpose()?);
-        let (hashes, bound) = (hash_rows(columns, vectors.rows, 0)?, self.bound());
+        let hashes = hash_rows(columns, vectors.rows, 0)?;
+        let bound = self.sift((0..vectors.rows).filter(|row| !vectors.is_null(*row)).map(|row| hashes[row]));
         let is_drawn = BooleanBuffer::collect_bool(vectors.rows, |row| hashes[row] <= bound && !vectors.is_null(row));
         let drawn = vectors.filter(&is_drawn).row_major();
         for (position, row) in is_drawn.set_indices().enumerate() {
@@ -84,6 +118,12 @@ impl Summarize for Sample {
             }
         }
         Ok(())
+    }
+
+    fn seal(&mut self) {
+        if let Some(beaten) = self.sift(std::iter::empty()).checked_add(1) {
+            self.rows.split_off(&beaten);
+        }
     }
 
     fn size(&self) -> usize {

@@ -188,7 +188,7 @@ impl Column {
 
 /// Runs `work` with the best vector instructions that this processor has. Only what is inlined into it gains.
 #[inline(always)]
-pub(crate) fn widest_vectors<T>(work: impl FnOnce() -> T) -> T {
+pub fn widest_vectors<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 

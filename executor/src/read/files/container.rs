@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::names::{is_documentation, is_hidden};
-use crate::storage::{Location, RandomAccess, failed};
+use crate::storage::{Cache, Location, RandomAccess, failed};
 
 /// Parquet files, Arrow files and workbooks are read from their ends, so a compressed one is first unpacked.
 pub const MAX_UNPACKED_BYTES: u64 = 1 << 30;
@@ -35,6 +35,8 @@ pub struct Container {
     /// An object's first bytes, kept while the formats look at them.
     #[serde(skip)]
     start: Option<Bytes>,
+    #[serde(skip)]
+    pub cache: Option<Cache>,
 }
 
 impl Container {
@@ -42,8 +44,8 @@ impl Container {
         self.size == size && tag.is_some() && self.tag.as_deref() == tag
     }
 
-    pub fn sniff(location: &Location, size: u64, tag: Option<String>) -> Result<Self> {
-        let mut container = Self { location: location.clone(), size, tag, packing: Packing::None, start: None };
+    pub fn sniff(location: &Location, size: u64, tag: Option<String>, cache: Option<Cache>) -> Result<Self> {
+        let mut container = Self { location: location.clone(), size, tag, packing: Packing::None, start: None, cache };
         if let Some((start, tag)) = container.packed()?.fetch_start()? {
             (container.start, container.tag) = (Some(start), tag);
         }
@@ -63,13 +65,14 @@ impl Container {
         Ok(container)
     }
 
+    /// Without what it holds of the job that opened it.
     #[must_use]
-    pub fn without_start(&self) -> Self {
-        Self { start: None, ..self.clone() }
+    pub fn bare(&self) -> Self {
+        Self { start: None, cache: None, ..self.clone() }
     }
 
     fn packed(&self) -> Result<RandomAccess> {
-        let file = RandomAccess::open(&self.location, self.size, self.tag.as_deref())?;
+        let file = RandomAccess::open(&self.location, self.size, self.tag.as_deref(), self.cache.clone())?;
         Ok(self.start.clone().into_iter().fold(file, RandomAccess::starting_with))
     }
 

@@ -158,7 +158,7 @@ pub struct Wanted {
     pub nulls: Arc<[String]>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct WantedColumn {
     /// Its name in the table, for messages.
     pub name: String,
@@ -190,7 +190,7 @@ pub fn dictionary_type() -> DataType {
     DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8))
 }
 
-/// Rows to a batch, fewer for wide rows so that a batch stays a few megabytes.
+/// Rows to a batch, fewer for wide rows so that a batch stays within 16 MiB. A power of two fills the blocks of a Gram product.
 pub fn batch_rows(values_in_row: usize) -> usize {
-    ((1 << 20) / values_in_row.max(1)).clamp(16, 8192)
+    1 << ((1 << 21) / values_in_row.max(1)).clamp(16, 8192).ilog2()
 }

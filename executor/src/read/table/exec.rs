@@ -13,14 +13,24 @@ use datafusion::common::stats::Precision;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::ExecutionPlan;
-use fletch_udfs::program::Program;
+use fletch_udfs::program::{Program, Use};
 use fletch_udfs::{Result, error};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 use super::split::{Batches, Split};
 use crate::operator::{Operator, PerPartition, blob_batch, blob_schema, decode, encode};
-use crate::read::formats::{Want, dictionary_type};
+use crate::read::formats::{SEARCH_BYTES, Want, dictionary_type};
+use crate::shelf::Shelf;
+use crate::storage::Cache;
+
+/// A scan's place among those of its job over the same files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Turn {
+    Only,
+    NotLast,
+    Last,
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Read {
@@ -31,6 +41,9 @@ pub struct Read {
     nulls: Arc<[String]>,
     decodes_selectively: bool,
     estimated_rows: u64,
+    turn: Turn,
+    /// It parses text or fetches objects.
+    is_costly: bool,
 }
 
 pub type ReadExec = PerPartition<Read>;
@@ -42,8 +55,17 @@ impl ReadExec {
         schema: Option<SchemaRef>,
         nulls: &[String],
         estimated_rows: u64,
+        turn: Turn,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let decodes_selectively = partitions.iter().flatten().all(|split| split.format.abilities.decodes_selectively);
+        // Text that is kept has dictionaries.
+        let is_selective = |split: &Split| {
+            split.format.abilities.decodes_selectively || (split.format.abilities.has_text_cells && turn != Turn::Only)
+        };
+        let decodes_selectively = partitions.iter().flatten().all(is_selective);
+        let is_costly = partitions
+            .iter()
+            .flatten()
+            .any(|split| split.format.abilities.has_text_cells || !split.container.location.is_local());
         let rows_of =
             |splits: &Vec<Split>| Ok(vec![blob_batch(splits.iter().map(encode).collect::<Result<Vec<_>>>()?)]);
         let mut partitions = partitions.iter().map(rows_of).collect::<Result<Vec<_>>>()?;
@@ -57,8 +79,15 @@ impl ReadExec {
             nulls: nulls.into(),
             decodes_selectively,
             estimated_rows,
+            turn,
+            is_costly,
         };
         Ok(Self::plan(read, MemorySourceConfig::try_new_exec(&partitions, blob_schema(), None)?))
+    }
+
+    /// Whether reading its files again would take much longer than reading a local copy of their columns.
+    pub fn is_costly(&self) -> bool {
+        self.operator.is_costly
     }
 
     /// If `plan` reads files directly and their formats gain by it, has it decode no more than `program` looks at.
@@ -66,11 +95,10 @@ impl ReadExec {
         let Some(exec) = plan.downcast_ref::<Self>().filter(|exec| exec.operator.decodes_selectively) else {
             return plan;
         };
-        let choose = |field: &Arc<Field>| match field.data_type() {
-            _ if program.only_counts_missing(field.name()) => {
-                (Want::Presence, Field::new(field.name(), DataType::Boolean, true))
-            }
-            DataType::Utf8 | DataType::Utf8View if !program.passes_through(field.name()) => {
+        let uses = program.uses_of_inputs();
+        let choose = |field: &Arc<Field>| match (field.data_type(), uses.get(field.name().as_str())) {
+            (_, Some(Use::CountsMissing)) => (Want::Presence, Field::new(field.name(), DataType::Boolean, true)),
+            (DataType::Utf8 | DataType::Utf8View, Some(Use::Reads)) => {
                 (Want::Dictionary, Field::new(field.name(), dictionary_type(), true))
             }
             _ => (Want::Values, (**field).clone()),
@@ -91,8 +119,19 @@ impl Read {
         }
     }
 
+    /// Text is kept as columns. Of its bytes only the few around each cut are, which two parts look at.
+    fn cache(&self, split: &Split, shelf: Arc<Shelf>) -> Cache {
+        let longest = match self.turn {
+            Turn::NotLast if split.format.abilities.has_text_cells && self.wants.is_some() => SEARCH_BYTES,
+            Turn::NotLast => u64::MAX,
+            Turn::Only | Turn::Last => 0,
+        };
+        Cache { shelf, longest }
+    }
+
     /// Local files are read where they are used, while the batch is in that core's cache. Objects need a thread that may wait.
-    fn batches(&self, split: Split) -> impl Stream<Item = Result<RecordBatch>> + use<> {
+    fn batches(&self, mut split: Split, shelf: Option<Arc<Shelf>>) -> impl Stream<Item = Result<RecordBatch>> + use<> {
+        split.container.cache = shelf.map(|shelf| self.cache(&split, shelf));
         let (read, container) = (self.clone(), split.container.clone());
         let (is_inline, mut split, mut batches) = (
             container.location.is_local() && self.wants.is_some() && split.deletions.is_none(),
@@ -151,12 +190,12 @@ impl Operator for Read {
         &self,
         _: usize,
         input: SendableRecordBatchStream,
-        _: Arc<TaskContext>,
+        context: Arc<TaskContext>,
     ) -> impl Stream<Item = Result<RecordBatch>> + Send + use<> {
-        let read = self.clone();
+        let (read, shelf) = (self.clone(), Shelf::of(&context));
         let splits = input.err_into::<fletch_udfs::Error>().map_ok(|batch: RecordBatch| {
             stream::iter(batch.column(0).as_binary::<i64>().iter().flatten().map(decode::<Split>).collect::<Vec<_>>())
         });
-        splits.try_flatten().map_ok(move |split| read.batches(split).boxed()).try_flatten()
+        splits.try_flatten().map_ok(move |split| read.batches(split, shelf.clone()).boxed()).try_flatten()
     }
 }

@@ -16,7 +16,7 @@ use crate::read::files::{Container, Deletions, Found};
 use crate::read::formats::{
     self, AnyFile, Cutting, FileColumn, FileFormat, MAX_COLUMNS, ReadOptions, Want, Wanted, WantedColumn,
 };
-use crate::storage::Location;
+use crate::storage::{Cache, Location};
 
 #[derive(Clone, Debug)]
 pub struct DataFile {
@@ -43,10 +43,11 @@ impl DataFile {
         Found { location, size, tag, partitions, deletions }: Found,
         budget: usize,
         options: &ReadOptions,
+        cache: Option<Cache>,
     ) -> Result<Self> {
         ensure!(size > 0, "{location} is empty, with no rows and no header");
         let changed = change_time(&location);
-        let container = Container::sniff(&location, size, tag)?;
+        let container = Container::sniff(&location, size, tag, cache)?;
         let (format, content) = formats::open(&container, budget, options)?;
         let file = Self {
             container,
@@ -57,7 +58,7 @@ impl DataFile {
             samples: HashMap::new(),
             changed,
         };
-        Ok(Self { samples: file.sample(options)?, container: file.container.without_start(), ..file })
+        Ok(Self { samples: file.sample(options)?, container: file.container.bare(), ..file })
     }
 
     /// None if the file has changed.

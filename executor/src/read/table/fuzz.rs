@@ -67,11 +67,11 @@ fn read(bytes: &[u8], options: ReadOptions) -> Result<usize> {
         partitions: Vec::new(),
         deletions: None,
     };
-    let files = vec![DataFile::open(found, 64 << 10, &options)?];
+    let files = vec![DataFile::open(found, 64 << 10, &options, None)?];
     let table = FileTable::of_files(Source::new(location, options), files, None, None)?;
     let all: Vec<usize> = (0..table.columns.len()).collect();
     let mut rows = 0;
-    for split in table.splits(&[(0, &table.files[0])], &all, 1)?.into_iter().flatten() {
+    for split in table.splits(&[(0, &table.files[0])], (&all, &[]), 1)?.into_iter().flatten() {
         for batch in split.read(table.schema.clone(), vec![Want::Values; all.len()].into(), Arc::default())? {
             rows += batch?.num_rows();
         }

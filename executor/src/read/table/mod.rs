@@ -7,6 +7,7 @@ mod file;
 #[cfg(test)]
 mod fuzz;
 mod matching;
+mod parsed;
 mod partitions;
 mod split;
 mod widening;
@@ -30,14 +31,15 @@ use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 
 pub use columns::Training;
-pub use exec::{Read, ReadExec};
+pub use exec::{Read, ReadExec, Turn};
 
 use super::files::{Found, Listing, Reach, Snapshot, Snapshots, discover};
-use super::formats::{Encoded, ReadOptions};
+use super::formats::{Encoded, ReadOptions, Want, WantedColumn};
 use crate::operator::{blobs, decode};
-use crate::storage::{Access, Location};
+use crate::shelf::Shelf;
+use crate::storage::{Access, Cache, Location};
 use crate::write::Footprint;
-use columns::{Origin, TableColumn, unify};
+use columns::{InFile, Origin, TableColumn, unify};
 use file::DataFile;
 use split::{Split, constants};
 
@@ -81,16 +83,28 @@ impl std::fmt::Debug for FileTable {
 }
 
 impl FileTable {
-    pub async fn open(source: Source, snapshots: &Snapshots, access: &Access) -> Result<Self> {
-        Self::open_knowing(source, &[], snapshots, access).await
+    /// What is fetched of its objects stays on `shelf`.
+    pub async fn open(
+        source: Source,
+        snapshots: &Snapshots,
+        access: &Access,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Result<Self> {
+        Self::open_knowing(source, &[], snapshots, access, shelf).await
     }
 
     /// With the files that it has now. Those that are unchanged are not sampled or checked again.
     pub async fn listed_again(&self, listing: u64, snapshots: &Snapshots, access: &Access) -> Result<Self> {
-        Self::open_knowing(Source { listing, ..self.source.clone() }, &self.files, snapshots, access).await
+        Self::open_knowing(Source { listing, ..self.source.clone() }, &self.files, snapshots, access, None).await
     }
 
-    async fn open_knowing(source: Source, known: &[DataFile], snapshots: &Snapshots, access: &Access) -> Result<Self> {
+    async fn open_knowing(
+        source: Source,
+        known: &[DataFile],
+        snapshots: &Snapshots,
+        access: &Access,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Result<Self> {
         source.options.check()?;
         let known: HashMap<_, _> = known.iter().map(|file| (&file.container.location, file)).collect();
         let Listing { files, reach, snapshot } =
@@ -100,11 +114,12 @@ impl FileTable {
         let open = |found: Found| {
             let (location, options, snapshot) = (found.location.clone(), options.clone(), snapshot.as_ref());
             let unchanged = known.get(&location).and_then(|file| file.as_found(&found));
+            let cache = shelf.clone().map(|shelf| Cache { shelf, longest: u64::MAX });
             async move {
                 if let Some(file) = unchanged {
                     return Ok(file);
                 }
-                let opened = crate::stopping::blocking(move || DataFile::open(found, budget, &options)).await;
+                let opened = crate::stopping::blocking(move || DataFile::open(found, budget, &options, cache)).await;
                 let opened = opened.unwrap_or_else(|_| {
                     Err(error!("{location} is truncated or damaged (it cannot be decoded). Copy or download it again."))
                 });
@@ -199,7 +214,7 @@ impl FileTable {
     /// The plan that surveys every row of the files that were only sampled.
     pub fn check_plan(&self, cores: usize) -> Result<Arc<dyn ExecutionPlan>> {
         let unchecked = self.files.iter().enumerate().filter(|(_, file)| !file.content.is_checked()).collect_vec();
-        ReadExec::over(self.splits(&unchecked, &[], cores)?, None, &self.source.options.null, 0)
+        ReadExec::over(self.splits(&unchecked, (&[], &[]), cores)?, None, &self.source.options.null, 0, Turn::NotLast)
     }
 
     /// The table as that plan's results, in order of partition, show it. It may need checking once more.
@@ -213,7 +228,17 @@ impl FileTable {
         Self::of_files(self.source.clone(), files, self.reach.clone(), self.snapshot.clone())
     }
 
-    fn splits(&self, files: &[(usize, &DataFile)], projection: &[usize], cores: usize) -> Result<Vec<Vec<Split>>> {
+    fn splits(
+        &self,
+        files: &[(usize, &DataFile)],
+        (projection, later): (&[usize], &[usize]),
+        cores: usize,
+    ) -> Result<Vec<Vec<Split>>> {
+        let text_in = |file: usize, column: &TableColumn| {
+            let Origin::File(InFile { position, cell_type, .. }) = &column.origins[file] else { return None };
+            let name = self.files[file].format.abilities.has_text_cells.then(|| column.field.name().clone())?;
+            Some(WantedColumn { name, position: *position, want: Want::Values, cell_type: cell_type.clone() })
+        };
         let shown =
             |file: usize| self.columns.iter().filter(|column| matches!(column.origins[file], Origin::File(..))).count();
         let split = |(file, parts): (usize, _)| {
@@ -225,12 +250,41 @@ impl FileTable {
                 parts,
                 deletions: self.files[file].deletions.clone(),
                 origins,
+                later: later.iter().filter_map(|column| text_in(file, &self.columns[*column])).collect(),
             }
         };
         Ok(partitions::plan(files, cores, shown)?
             .into_iter()
             .map(|files| files.into_iter().map(split).collect())
             .collect())
+    }
+
+    /// One of several scans of all its rows. The columns at `later` are those that the next ones will read.
+    pub fn read_in_turn(
+        &self,
+        projection: &[usize],
+        later: &[usize],
+        cores: usize,
+        turn: Turn,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.read(&self.files.iter().enumerate().collect_vec(), (projection, later), cores, turn)
+    }
+
+    fn read(
+        &self,
+        files: &[(usize, &DataFile)],
+        (projection, later): (&[usize], &[usize]),
+        cores: usize,
+        turn: Turn,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.was_scanned.store(true, Ordering::Relaxed);
+        if let Some(refusal) = projection.iter().find_map(|column| self.columns[*column].refusal.as_ref()) {
+            return Err(error!("{refusal} The other columns can be read without it."));
+        }
+        let (splits, schema) = (self.splits(files, (projection, later), cores)?, self.schema.project(projection)?);
+        let rows =
+            files.iter().map(|(_, file)| file.content.estimated_rows(&file.container)).fold(0, u64::saturating_add);
+        ReadExec::over(splits, Some(Arc::new(schema)), &self.source.options.null, rows, turn)
     }
 
     fn folder_columns(&self) -> impl Iterator<Item = &TableColumn> {
@@ -330,15 +384,8 @@ impl TableProvider for FileTable {
         filters: &[Expr],
         _: Option<usize>,
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
-        self.was_scanned.store(true, Ordering::Relaxed);
         let projection = projection.cloned().unwrap_or_else(|| (0..self.columns.len()).collect());
-        if let Some(refusal) = projection.iter().find_map(|column| self.columns[*column].refusal.as_ref()) {
-            return Err(error!("{refusal} The other columns can be read without it.").into());
-        }
-        let files = self.files_passing(filters, session)?;
-        let splits = self.splits(&files, &projection, session.config().target_partitions())?;
-        let rows =
-            files.iter().map(|(_, file)| file.content.estimated_rows(&file.container)).fold(0, u64::saturating_add);
-        Ok(ReadExec::over(splits, Some(Arc::new(self.schema.project(&projection)?)), &self.source.options.null, rows)?)
+        let (files, cores) = (self.files_passing(filters, session)?, session.config().target_partitions());
+        Ok(self.read(&files, (&projection, &[]), cores, Turn::Only)?)
     }
 }

@@ -18,9 +18,11 @@ use serde::{Deserialize, Serialize};
 
 use super::columns::{InFile, Origin};
 use super::conform::{Renames, cast_strictly, conform};
+use super::parsed::parse_once;
 use crate::cells::{CellKind, CellReader, CellType, Charset};
 use crate::read::files::{Container, Deletions};
 use crate::read::formats::{Columns, Encoded, FileFormat, Want, Wanted, WantedColumn};
+use crate::shelf::key_of;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
@@ -34,6 +36,8 @@ pub struct Split {
     pub deletions: Option<Deletions>,
     /// For each column of the scan.
     pub origins: Vec<Origin>,
+    /// The columns of text cells that later scans will read.
+    pub later: Vec<WantedColumn>,
 }
 
 impl Split {
@@ -47,11 +51,11 @@ impl Split {
         let in_file = izip!(&self.origins, schema.fields(), &*wants).filter_map(|(origin, field, want)| {
             let Origin::File(InFile { position, cell_type, .. }) = origin else { return None };
             // Text that is to be parsed can turn out missing.
-            let want = if cell_type.is_some() { Want::Values } else { *want };
+            let want = if cell_type.is_some() && !self.format.abilities.has_text_cells { Want::Values } else { *want };
             Some(WantedColumn { name: field.name().clone(), position: *position, want, cell_type: cell_type.clone() })
         });
         let wanted = Wanted { columns: in_file.collect(), nulls: nulls.clone() };
-        let columns = self.without_deleted((self.format.read)(self.container.clone(), &self.parts, wanted)?)?;
+        let columns = self.without_deleted(self.columns(wanted)?)?;
         Ok(Box::new(columns.map(move |columns| {
             let (columns, rows) = columns?;
             let mut columns = columns.into_iter();
@@ -80,6 +84,15 @@ impl Split {
                 (arrays.collect::<Result<_>>()?, RecordBatchOptions::new().with_row_count(Some(rows)));
             Ok(RecordBatch::try_new_with_options(schema.clone(), arrays, &options)?)
         })))
+    }
+
+    fn columns(&self, wanted: Wanted) -> Result<Columns> {
+        let read = |wanted| (self.format.read)(self.container.clone(), &self.parts, wanted);
+        let Some(cache) = self.container.cache.as_ref().filter(|_| self.format.abilities.has_text_cells) else {
+            return read(wanted);
+        };
+        let key = key_of(&(&self.container, &self.format, &self.parts, &wanted.nulls))?;
+        parse_once(cache.shelf.clone(), key, (wanted, &self.later), read)
     }
 
     fn without_deleted(&self, columns: Columns) -> Result<Columns> {

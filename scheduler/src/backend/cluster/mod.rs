@@ -1,17 +1,17 @@
 //! Runs plans on the executors of a Ballista scheduler that lives in this process.
 
+mod placement;
 mod roster;
 mod routes;
 mod sending;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use ballista_core::JobId;
-use ballista_core::client::BallistaClient;
 use ballista_core::config::TaskSchedulingPolicy;
-use ballista_core::extension::BallistaConfigGrpcEndpoint;
 use ballista_core::serde::protobuf::job_status::Status;
 use ballista_core::serde::protobuf::{JobStatus, PartitionLocation};
 use ballista_scheduler::cluster::BallistaCluster;
@@ -22,20 +22,23 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use fletch_executor::codec::Codec;
-use fletch_executor::network::Links;
+use fletch_executor::memory::size_of_rows;
+use fletch_executor::merging::Merge;
+use fletch_executor::network::{Links, fetch_result};
 use fletch_executor::protocol::lost;
-use fletch_executor::settings::{MAX_MESSAGE_BYTES, cluster_config};
+use fletch_executor::settings::cluster_config;
 use fletch_udfs::{Error, ErrorKind, Result, bail, ensure, error};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use tokio::sync::{Notify, mpsc};
 
 pub use roster::ExecutorInfo;
 
 use super::limits::with_sendable_limits;
 use super::staging::{optimizer_rules, with_stage_ends};
-use super::{Backend, Batches, Embedded, Yields};
+use super::{Backend, Batches, Embedded, Kept, Yields};
 use crate::driver::compute;
 use crate::progress::Watcher;
+use placement::Placement;
 use roster::{MAX_LOSSES, POLL, Roster, WaitingFor, Wanted};
 use sending::{SMALL_PLAN_BYTES, Unsendable, check_travels, touches_files};
 
@@ -53,6 +56,7 @@ pub struct Cluster {
     prober: reqwest::Client,
     /// For the plans that only this process can run.
     local: Embedded,
+    received_bytes: Arc<AtomicU64>,
 }
 
 fn internal(cause: impl std::fmt::Display) -> Error {
@@ -62,10 +66,10 @@ fn internal(cause: impl std::fmt::Display) -> Error {
 impl Cluster {
     pub async fn start(links: Links, local: Embedded) -> Result<Self> {
         let changed = Arc::new(Notify::new());
-        let on_work = changed.clone();
+        let (on_work, placement) = (changed.clone(), Arc::new(Placement::default()));
         let config = SchedulerConfig {
             scheduling_policy: TaskSchedulingPolicy::PullStaged,
-            task_distribution: TaskDistributionPolicy::RoundRobin,
+            task_distribution: TaskDistributionPolicy::Custom(placement.clone()),
             on_work_available: Some(Arc::new(move |_| on_work.notify_waiters())),
             // Results are deleted as soon as they have been read, not by the clock.
             finished_job_data_clean_up_interval_seconds: 0,
@@ -80,7 +84,14 @@ impl Cluster {
         let state = BallistaCluster::new_from_config(&config).await.map_err(internal)?;
         let server = create_scheduler(state, Arc::new(config)).await.map_err(internal)?;
         let prober = links.http(|client| client.http1_only().pool_max_idle_per_host(0))?;
-        Ok(Self { roster: Roster::start(server, changed), links, prober, local })
+        let roster = Roster::start(server, changed);
+        placement.roster.get_or_init(|| Arc::downgrade(&roster));
+        Ok(Self { roster, links, prober, local, received_bytes: Arc::default() })
+    }
+
+    /// Of all the states and rows that executors have sent here.
+    pub fn received_bytes(&self) -> u64 {
+        self.received_bytes.load(Relaxed)
     }
 
     pub fn is_ready(&self) -> bool {
@@ -174,42 +185,56 @@ impl Cluster {
         &self,
         plan: Arc<dyn ExecutionPlan>,
         config: SessionConfig,
+        kept: &Kept,
         watcher: &Watcher,
-    ) -> Result<(Submitted, Vec<PartitionLocation>)> {
+    ) -> Result<Results> {
         let settings = Arc::new(SessionContext::new_with_state(SessionStateBuilder::new().with_config(config).build()));
         let ((subscriber, statuses), mut jobs) = (mpsc::channel(256), self.roster.jobs.lock().await);
         let job = self.roster.server.submit_physical_plan("fletch", settings, plan, Some(subscriber));
         let job =
             job.await.map_err(|cause| internal(format!("it takes no more plans ({cause}). Restart the scheduler.")))?;
-        jobs.insert(job.clone(), Wanted::default());
+        jobs.insert(job.clone(), Wanted::new(kept.clone()));
         drop(jobs);
         let mut submitted = Submitted { roster: self.roster.clone(), job: job.clone(), statuses: None };
-        let locations = self.finish(&job, submitted.statuses.insert(statuses), watcher).await?;
+        let mut locations = self.finish(&job, submitted.statuses.insert(statuses), watcher).await?;
         submitted.statuses = None;
+        locations.sort_by_key(|location| {
+            (location.partition_id.as_ref().map(|id| id.partition_id), location.map_partition_id)
+        });
         Ok((submitted, locations))
     }
 
+    /// Has the executors merge many results into few. What is too large for a task is left to the scheduler.
+    async fn merged(&self, results: Results, yields: Yields) -> Result<Results> {
+        let Yields::Mergeable(what) = yields else { return Ok(results) };
+        let Some(plan) = Merge::plan(what, &results.1)? else { return Ok(results) };
+        match self.attempt(plan, with_tasks_of(1, cluster_config()), &Kept::default(), &Watcher::default()).await {
+            Err(error) if error.kind() != ErrorKind::Lost => Ok(results),
+            merged => merged,
+        }
+    }
+
     async fn fetch(self, location: PartitionLocation) -> Result<Batches> {
-        let layout = location.layout();
-        let (Some(executor), Some(partition)) = (location.executor_meta, location.partition_id) else {
-            return Err(internal("a result has no address"));
-        };
         // A frozen executor would never answer, so reading ends when it is given up.
         let given_up = || lost("it stopped answering");
-        let gone = self.roster.member(&executor.id).ok_or_else(given_up)?.gone.clone();
-        let open = async {
-            let link = Some(Arc::new(BallistaConfigGrpcEndpoint::new(self.links.fetching())));
-            let (host, port, most) = (&executor.host, executor.port as u16, MAX_MESSAGE_BYTES as usize);
-            let mut client = BallistaClient::try_new(host, port, most, false, link, 1, 0, 0, 0).await?;
-            client.fetch_partition(&executor.id, &partition.into(), location.file_id, layout, false).await
-        };
-        let batches = gone.run_until_cancelled(open).await.ok_or_else(given_up)?.map_err(lost)?;
+        let member = location.executor_meta.as_ref().and_then(|executor| self.roster.member(&executor.id));
+        let gone = member.ok_or_else(given_up)?.gone.clone();
+        let batches = gone.run_until_cancelled(fetch_result(self.links, location)).await.ok_or_else(given_up)??;
         let batches = stream::try_unfold((batches, gone), move |(mut batches, gone)| async move {
-            let batch = gone.run_until_cancelled(batches.try_next()).await.ok_or_else(given_up)?.map_err(lost)?;
+            let batch = gone.run_until_cancelled(batches.try_next()).await.ok_or_else(given_up)??;
             Ok(batch.map(|batch| (batch, (batches, gone))))
         });
-        Ok(batches.boxed())
+        let count = move |batch: &_| _ = self.received_bytes.fetch_add(size_of_rows(batch) as u64, Relaxed);
+        Ok(batches.inspect_ok(count).boxed())
     }
+}
+
+/// A job, and where its results are, in order of partition.
+type Results = (Submitted, Vec<PartitionLocation>);
+
+/// 0 for as many as an executor has cores free.
+fn with_tasks_of(partitions: u64, config: SessionConfig) -> SessionConfig {
+    config.set_u64("ballista.scheduler.max_partitions_per_task", partitions)
 }
 
 /// When it is dropped, the job's tasks are stopped and its results deleted.
@@ -267,6 +292,7 @@ impl Backend for Cluster {
         &self,
         plan: Arc<dyn ExecutionPlan>,
         yields: Yields,
+        kept: &Kept,
         context: &SessionContext,
         watcher: &Watcher,
     ) -> Result<Batches> {
@@ -274,16 +300,16 @@ impl Backend for Cluster {
         let size = match compute(move || Ok(check_travels(&checked, &session))).await? {
             // The catalog's own tables live in this process.
             Err(Unsendable::TooDeep | Unsendable::Local(_)) if !touches_files(&plan) => {
-                return self.local.run(plan, yields, context, watcher).await;
+                return self.local.run(plan, yields, kept, context, watcher).await;
             }
             size => size?,
         };
         self.wait_for_executor().await?;
-        let partitions_per_task = if size <= SMALL_PLAN_BYTES { 1 } else { 0 };
-        let config = context.copied_config().set_u64("ballista.scheduler.max_partitions_per_task", partitions_per_task);
+        let config = with_tasks_of(u64::from(size <= SMALL_PLAN_BYTES), context.copied_config());
         let (plan, mut losses) = (with_stage_ends(with_sendable_limits(plan)?)?, 0);
-        let (submitted, mut locations) = loop {
-            match self.attempt(plan.clone(), config.clone(), watcher).await {
+        let (submitted, locations) = loop {
+            let attempt = self.attempt(plan.clone(), config.clone(), kept, watcher);
+            match attempt.and_then(|results| self.merged(results, yields)).await {
                 Err(error) if error.kind() == ErrorKind::Lost => {
                     losses += 1;
                     ensure!(losses < MAX_LOSSES, "it was started {losses} times, and each time {error}");
@@ -293,15 +319,14 @@ impl Backend for Cluster {
                 ended => break ended?,
             }
         };
-        locations.sort_by_key(|location| {
-            (location.partition_id.as_ref().map(|id| id.partition_id), location.map_partition_id)
-        });
-        let cluster = self.clone();
+        let (cluster, results) = (self.clone(), locations.len());
         let fetch = move |location| {
             let _until_read = &submitted;
             cluster.clone().fetch(location)
         };
-        Ok(stream::iter(locations).then(fetch).try_flatten().boxed())
+        let batches = stream::iter(locations).then(fetch).try_flatten().boxed();
+        let Yields::Mergeable(what) = yields else { return Ok(batches) };
+        Ok(what.merge_here(batches, results, context.task_ctx()))
     }
 }
 
@@ -348,8 +373,8 @@ mod tests {
         let cluster = Cluster::start(Links::new(None).unwrap(), Embedded::default()).await.unwrap();
         let rows = Arc::new(EmptyExec::new(Arc::new(Schema::empty())).with_partitions(2));
         let plan = PerPartition::plan(PanicsWhenCopied, Arc::new(CoalescePartitionsExec::new(rows)));
-        let watcher = Watcher::default();
-        let ended = tokio::time::timeout(PATIENCE, cluster.attempt(plan, cluster_config(), &watcher)).await;
+        let (kept, watcher) = (Kept::default(), Watcher::default());
+        let ended = tokio::time::timeout(PATIENCE, cluster.attempt(plan, cluster_config(), &kept, &watcher)).await;
         let error = ended.expect("the job hangs").err().unwrap();
         assert!(error.to_string().contains("could not be cut into stages"), "{error}");
     }

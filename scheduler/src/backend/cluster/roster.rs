@@ -4,23 +4,23 @@
 //! task's end exactly once. An executor's free cores are counted anew each time, so no lost message can leak one.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
 use ballista_core::serde::protobuf::executor_resource::Resource;
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
 use ballista_core::serde::protobuf::task_status::Status;
 use ballista_core::serde::protobuf::{
-    ExecutorRegistration, ExecutorResource, ExecutorSpecification, ExecutorStoppedParams, FailedTask, PollWorkParams,
-    TaskDefinition, TaskStatus,
+    ExecutorRegistration, ExecutorResource, ExecutorSpecification, ExecutorStoppedParams, FailedTask, KeyValuePair,
+    PollWorkParams, TaskDefinition, TaskStatus,
 };
 use ballista_core::{BALLISTA_PROTOCOL_VERSION, JobId};
 use ballista_scheduler::scheduler_server::SchedulerServer;
 use ballista_scheduler::state::execution_stage::ExecutionStage;
 use bytes::Bytes;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
-use fletch_executor::protocol::{Orders, Outcome, Report, Ticket};
+use fletch_executor::protocol::{Orders, Outcome, Report, SHELF_SETTING, ShelfId, Ticket};
 use fletch_executor::settings::{EXECUTOR_TIMEOUT, HEARTBEAT};
 use fletch_udfs::{Error, ErrorKind, error};
 use parking_lot::Mutex;
@@ -30,6 +30,8 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use tonic::Request;
 use tracing::{info, warn};
+
+use crate::backend::{Kept, Stock};
 
 pub type Server = SchedulerServer<LogicalPlanNode, PhysicalPlanNode>;
 
@@ -50,6 +52,9 @@ pub struct ExecutorInfo {
     pub cores: usize,
     pub seconds_since_heartbeat: u64,
     pub memory_bytes: u64,
+    /// What it keeps on its disk for jobs' later scans.
+    #[serde(default)]
+    pub kept_bytes: u64,
     pub tasks_completed: u64,
 }
 
@@ -67,13 +72,15 @@ struct Assigned {
 }
 
 pub struct Member {
-    id: String,
+    pub id: String,
     host: String,
     port: u16,
-    cores: u32,
+    pub cores: u32,
     silent_ticks: AtomicU32,
     memory_bytes: AtomicU64,
+    kept_bytes: AtomicU64,
     completed: AtomicU64,
+    shelves: Mutex<BTreeMap<ShelfId, Weak<Stock>>>,
     tasks: Mutex<BTreeMap<Ticket, Assigned>>,
     /// Held while Ballista is asked or told anything about it, with the jobs that it may have files of.
     turn: tokio::sync::Mutex<BTreeSet<JobId>>,
@@ -81,10 +88,18 @@ pub struct Member {
 }
 
 /// What is known of a job that somebody still waits for or reads from.
-#[derive(Default)]
 pub struct Wanted {
     pub failure: Option<Error>,
     losses: HashMap<(u32, usize), u32>,
+    pub kept: Kept,
+    /// The executors whose cores other jobs have, and since when.
+    pub kept_from: HashMap<String, Instant>,
+}
+
+impl Wanted {
+    pub fn new(kept: Kept) -> Self {
+        Self { failure: None, losses: HashMap::new(), kept, kept_from: HashMap::new() }
+    }
 }
 
 /// What a job that has not ended is waiting for.
@@ -117,6 +132,15 @@ impl Member {
 
     fn free_cores(&self) -> u32 {
         self.cores.saturating_sub(self.tasks.lock().values().map(|task| task.cores).sum())
+    }
+
+    /// Whether other jobs have all its cores.
+    pub fn has_no_time_for(&self, job: &JobId) -> bool {
+        self.free_cores() == 0 && !self.works_on(job)
+    }
+
+    fn works_on(&self, job: &JobId) -> bool {
+        self.tasks.lock().values().any(|task| task.job == *job)
     }
 
     pub fn definition(&self, ticket: Ticket) -> Option<Bytes> {
@@ -164,7 +188,7 @@ impl Roster {
         }
     }
 
-    fn members(&self) -> Vec<Arc<Member>> {
+    pub fn members(&self) -> Vec<Arc<Member>> {
         self.members.lock().values().cloned().collect()
     }
 
@@ -179,6 +203,7 @@ impl Roster {
             cores: member.cores as usize,
             seconds_since_heartbeat: member.silence().as_secs(),
             memory_bytes: member.memory_bytes.load(Relaxed),
+            kept_bytes: member.kept_bytes.load(Relaxed),
             tasks_completed: member.completed.load(Relaxed),
         };
         let mut all: Vec<ExecutorInfo> = self.members().iter().map(describe).collect();
@@ -193,9 +218,21 @@ impl Roster {
             self.remove(&earlier, Some("it has joined again")).await;
         }
         let id = uuid::Uuid::new_v4().to_string();
-        let (silent_ticks, memory_bytes, completed, tasks, turn, gone) = Default::default();
-        let member =
-            Member { id: id.clone(), host, port, cores, silent_ticks, memory_bytes, completed, tasks, turn, gone };
+        let (silent_ticks, memory_bytes, kept_bytes, completed, shelves, tasks, turn, gone) = Default::default();
+        let member = Member {
+            id: id.clone(),
+            host,
+            port,
+            cores,
+            silent_ticks,
+            memory_bytes,
+            kept_bytes,
+            completed,
+            shelves,
+            tasks,
+            turn,
+            gone,
+        };
         info!(executor = id, address = member.address(), cores, "executor joined");
         self.members.lock().insert(id.clone(), Arc::new(member));
         id
@@ -247,8 +284,7 @@ impl Roster {
     /// None while an executor is being given its tasks, which may be this job's.
     pub fn waiting(&self, job: &JobId) -> Option<WaitingFor> {
         let members = self.members();
-        let is_at_work = |member: &Arc<Member>| member.tasks.lock().values().any(|task| task.job == *job);
-        Some(match members.iter().any(is_at_work) {
+        Some(match members.iter().any(|member| member.works_on(job)) {
             false if members.is_empty() => WaitingFor::Executor,
             false if members.iter().any(|member| member.turn.try_lock().is_err()) => return None,
             false if members.iter().any(|member| member.free_cores() > 0) => WaitingFor::Nothing,
@@ -260,7 +296,8 @@ impl Roster {
     pub async fn answer(self: &Arc<Self>, member: &Arc<Member>, mut report: Report) -> Option<Orders> {
         member.silent_ticks.store(0, Relaxed);
         member.memory_bytes.store(report.memory_bytes, Relaxed);
-        let start = std::time::Instant::now();
+        member.kept_bytes.store(report.kept_bytes, Relaxed);
+        let start = Instant::now();
         loop {
             let changed = self.changed.notified();
             // A request can be dropped at any point, and this must not be.
@@ -293,7 +330,14 @@ impl Roster {
         let poll =
             PollWorkParams { metadata: Some(member.registration()), num_free_vcores: member.free_cores(), task_status };
         let given = self.server.poll_work(Request::new(poll)).await.map(|given| given.into_inner().tasks);
-        for definition in given.unwrap_or_default() {
+        for mut definition in given.unwrap_or_default() {
+            let job = JobId::from(definition.job_id.clone());
+            if let Some(stock) = self.jobs.lock().await.get(&job).and_then(|job| job.kept.stock.as_ref()) {
+                definition
+                    .props
+                    .push(KeyValuePair { key: SHELF_SETTING.to_owned(), value: Some(stock.id.to_string()) });
+                member.shelves.lock().insert(stock.id, Arc::downgrade(stock));
+            }
             let mut task = Assigned::of(&definition);
             if let Some(partition) = self.partition_if_wanted(&member, &task).await {
                 task.partition = partition;
@@ -303,7 +347,10 @@ impl Roster {
         }
         let wanted = self.jobs.lock().await;
         jobs.retain(|job| wanted.contains_key(job));
+        let mut shelves = member.shelves.lock();
+        shelves.retain(|_, stock| stock.strong_count() > 0);
         Some(Orders {
+            shelves: shelves.keys().copied().collect(),
             tasks: member.tasks.lock().keys().copied().collect(),
             jobs: jobs.iter().map(JobId::to_string).collect(),
         })

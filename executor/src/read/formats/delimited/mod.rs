@@ -1,22 +1,20 @@
-//! Delimited text: how a file is laid out, and its rows as cells.
+//! Delimited text: how a file is laid out.
 
+mod grid;
 mod records;
+mod rows;
 mod sniff;
 
-use fletch_udfs::UserOption::{self, Quote, SkipRows};
-use fletch_udfs::words::{counted, quoted};
-use fletch_udfs::{Remark, Result, ensure};
+use fletch_udfs::{Remark, Result, UserOption, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::format::Opening;
 use super::options::{Delimiter, ReadOptions};
 use super::probe::TextSample;
-use super::text::{
-    Cell, FaultKind, Grammar, Misfit, RowSource, Source, Start, Stop, Survey, TextFile, Window, first_line, gather,
-    header,
-};
-use crate::cells::{CellKind, Charset, Style};
+use super::text::{Grammar, Source, Start, Survey, TextFile, first_line, gather, header};
+use crate::cells::{Charset, Style};
 use records::{Field, Parsed, Syntax, Tokenizer};
+use rows::DelimitedRows;
 
 /// Records that must parse cleanly after a line break for it to be taken as the start of a row.
 const CONFIRMING_RECORDS: usize = 16;
@@ -66,8 +64,11 @@ impl Grammar for Dialect {
     }
 
     fn read(&self, source: Source, charset: Charset, _: &[String], _: &[usize]) -> DelimitedRows {
-        let (window, tokenizer) = (Window::new(source), Tokenizer::new(self.syntax));
-        DelimitedRows { window, dialect: self.clone(), charset, tokenizer, fields: Vec::new(), unescaped: Vec::new() }
+        DelimitedRows::new(source, self.clone(), charset)
+    }
+
+    fn width(&self, _: &[String]) -> usize {
+        self.width
     }
 
     fn survey(&self, source: Source, charset: Charset, names: &[String], nulls: &[String]) -> Survey {
@@ -132,94 +133,10 @@ impl Dialect {
 #[inline]
 fn is_blank(fields: &[Field], record: &[u8]) -> bool {
     let is_quoted = fields.len() > 1 && fields[0].is_quoted();
-    fields.iter().all(|field| field.is_quoted() == is_quoted && matches!(field.raw(record).trim_ascii(), [] | [0x1a]))
+    fields.iter().all(|field| field.is_quoted() == is_quoted && is_blank_cell(field.raw(record)))
 }
 
-pub struct DelimitedRows {
-    window: Window,
-    dialect: Dialect,
-    charset: Charset,
-    tokenizer: Tokenizer,
-    fields: Vec<Field>,
-    unescaped: Vec<u8>,
-}
-
-impl DelimitedRows {
-    fn misfit(&self, length: usize) -> Stop {
-        let record = &self.window.unread()[..length];
-        let is_cut_off = self.fields.len() < self.dialect.required && !matches!(record.last(), Some(b'\n' | b'\r'));
-        let (found, shown) =
-            (counted(self.fields.len(), "value"), quoted(self.charset.decode_lossy(record).trim_end()));
-        let what = Remark::from(format!(
-            "the line has {found} where the table has {}: {shown}.",
-            counted(self.dialect.width, "column")
-        ));
-        let message = if is_cut_off {
-            what.or_else("The file seems to be truncated.")
-        } else {
-            what.advising("Mend the line, or check {}, {} and {}.", [UserOption::Delimiter, Quote, SkipRows])
-                .or_else("Mend the line.")
-        };
-        self.window.fault(FaultKind::Other, message)
-    }
-}
-
-impl RowSource for DelimitedRows {
-    #[inline]
-    fn next_row(
-        &mut self,
-        wanted: &[usize],
-        mut take: impl FnMut(usize, Cell) -> Result<(), Misfit>,
-    ) -> Result<bool, Stop> {
-        loop {
-            if self.window.is_at_end && self.window.unread().is_empty() {
-                return Ok(false);
-            }
-            let (length, lines) =
-                match self.tokenizer.parse(self.window.unread(), self.window.is_at_end, &mut self.fields) {
-                    Parsed::Record { length, lines, .. } => (length, lines),
-                    Parsed::NeedsMore if self.window.extend()? => continue,
-                    Parsed::NeedsMore => return Err(self.window.overlong()),
-                    Parsed::OpenQuote => {
-                        let message = Remark::from("a quote opens here and is not closed.")
-                            .advising(
-                                "The file may be truncated; if its quotes are plain text, use {}.",
-                                [(Quote, "none")],
-                            )
-                            .or_else("The file may be truncated.");
-                        return Err(self.window.fault(FaultKind::OpenQuote, message));
-                    }
-                };
-            let record = self.window.unread();
-            let is_own = self.dialect.is_own;
-            if is_blank(&self.fields, record) && !(is_own && self.fields.len() > 1) {
-                self.window.consume(length, lines);
-                continue;
-            }
-            if !self.dialect.fits(&self.fields) {
-                return Err(self.misfit(length));
-            }
-            for (position, column) in wanted.iter().enumerate() {
-                let text = self.fields.get(*column).map_or(&[][..], |field| {
-                    field.text(record, self.dialect.syntax, self.dialect.trims, &mut self.unescaped)
-                });
-                let is_text = || self.fields.get(*column).is_some_and(Field::is_quoted);
-                let cell = match text {
-                    // Alone on its line, a missing value has to be in quotes.
-                    [] if !is_own || self.dialect.width == 1 || !is_text() => None,
-                    _ if !is_own => Some((CellKind::Bare, text)),
-                    _ if is_text() => Some((CellKind::Text, text)),
-                    b"NaN" => Some((CellKind::Literal, text)),
-                    _ => Some((CellKind::Bare, text)),
-                };
-                take(position, cell).map_err(|(kind, message)| self.window.fault(kind, message))?;
-            }
-            self.window.consume(length, lines);
-            return Ok(true);
-        }
-    }
-
-    fn place(&self) -> Start {
-        self.window.place
-    }
+#[inline]
+fn is_blank_cell(cell: &[u8]) -> bool {
+    matches!(cell.trim_ascii(), [] | [0x1a])
 }

@@ -28,8 +28,11 @@ use types::{ColumnPlan, Int96Unit};
 
 /// A reader that starts inside a row group has to skip to its place, so only large ones are cut.
 const MIN_SLICE_BYTES: u64 = 16 << 20;
-/// Lists can only be skipped by decoding them.
-const MAX_SLICES_WITH_LISTS: u64 = 4;
+/// Lists can only be skipped by decoding them, and a page is read whole by every slice that has a row in it.
+const MAX_OVERLAPPING_SLICES: u64 = 4;
+/// What writers commonly put in a page at most.
+const PAGE_ROWS: u64 = 20_000;
+const PAGE_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub struct ParquetFile {
@@ -120,8 +123,10 @@ impl Format for ParquetFile {
     }
 
     fn cut(&self, _: &Container, cutting: Cutting) -> Vec<(Slice, u64)> {
-        let (most, mut passed) = (if self.has_lists { MAX_SLICES_WITH_LISTS } else { u64::MAX }, 0_u64);
+        let mut passed = 0_u64;
         let slices_of = |(row_group, group): (usize, &RowGroup)| {
+            let pages = (group.rows / PAGE_ROWS).max(group.bytes / self.columns.len().max(1) as u64 / PAGE_BYTES);
+            let most = MAX_OVERLAPPING_SLICES.max(if self.has_lists { 0 } else { pages });
             let slices = (group.bytes / cutting.part_bytes.max(MIN_SLICE_BYTES)).clamp(1, most);
             let (bytes, earlier_rows) = (group.bytes / slices, passed);
             passed = passed.saturating_add(group.rows);

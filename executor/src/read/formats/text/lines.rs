@@ -68,6 +68,11 @@ impl Window {
         &self.buffer[self.start..self.end]
     }
 
+    /// Whether a record that is missing from the unread bytes may well be cut off by their end.
+    pub fn is_nearly_used(&self) -> bool {
+        self.end - self.start < WINDOW_BYTES / 64
+    }
+
     /// Moves past `bytes`, and gives them.
     #[inline]
     pub fn consume(&mut self, bytes: usize, lines: u64) -> &[u8] {

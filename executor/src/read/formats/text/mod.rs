@@ -14,7 +14,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use lines::{FaultKind, MAX_RECORD_BYTES, Start, Stop, Window, count_lines, first_line, line_end};
-pub use rows::{Batches, Cell, Misfit, RowSource, Survey, gather};
+pub use part::SEARCH_BYTES;
+pub use rows::{Batches, Cell, Intake, Misfit, RowSource, Survey, gather};
 
 use super::format::{Abilities, Columns, Cutting, FileColumn, Format, Opening, Wanted, each_part, even_ranges};
 use super::options::ReadOptions;
@@ -46,6 +47,11 @@ pub trait Grammar: Clone + Debug + Serialize + DeserializeOwned + Send + Sync + 
     ) -> Result<Opening<(Self, Start, Vec<String>)>>;
 
     fn style(&self) -> Style;
+
+    /// How many cells a row has. `names` are the header's, or the rows' keys.
+    fn width(&self, names: &[String]) -> usize {
+        names.len()
+    }
 
     /// Whether a row ends where a line does, so that the file can be entered in the middle.
     fn is_by_lines(&self) -> bool {

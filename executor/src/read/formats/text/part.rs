@@ -14,7 +14,7 @@ use crate::read::files::Container;
 use crate::read::formats::format::{Columns, Wanted};
 
 /// How far past a cut the start of the next row is first looked for.
-const SEARCH_BYTES: u64 = 128 << 10;
+pub const SEARCH_BYTES: u64 = 128 << 10;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Layout<G> {
@@ -61,7 +61,7 @@ impl<G: Grammar> Layout<G> {
             return Err(error!("{}: its rows overlap the places where it was cut", container.location)
                 .with_kind(ErrorKind::WrongGuess));
         }
-        Ok(Box::new(file.at(start).take(end - start)))
+        Ok(Box::new(file.within(start..end)))
     }
 
     pub fn survey(&self, source: Source, nulls: &[String]) -> Survey {
@@ -91,7 +91,8 @@ impl<G: Grammar> Layout<G> {
 impl<G: Grammar> Part<G> {
     pub fn read(self, container: Container, wanted: &Wanted) -> Result<Columns> {
         let Self { layout, bytes, is_checked, hidden } = self;
-        let batches = Batches::new(wanted, hidden, G::cell_charset(layout.charset));
+        let batches =
+            Batches::new(wanted, hidden, layout.grammar.width(&layout.names), G::cell_charset(layout.charset));
         let source = layout.open(&container, bytes.as_ref())?;
         let rows = layout.grammar.read(source, layout.charset, &layout.names, &batches.positions);
         let explain = move |stop: Stop| {

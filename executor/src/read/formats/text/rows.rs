@@ -26,6 +26,11 @@ pub trait RowSource {
     fn next_row(&mut self, wanted: &[usize], take: impl FnMut(usize, Cell) -> Result<(), Misfit>)
     -> Result<bool, Stop>;
 
+    /// Takes up to `most` rows a column at a time, if it can, and gives their number.
+    fn next_rows(&mut self, _wanted: &[usize], _most: usize, _into: &mut Intake) -> Result<usize, Stop> {
+        Ok(0)
+    }
+
     /// How far it has read.
     fn place(&self) -> Start;
 }
@@ -112,6 +117,24 @@ pub fn gather(rows: &mut impl RowSource, width: usize, charset: Charset, nulls: 
     (evidence, Survey { lines: rows.place().lines, bytes: rows.place().offset, ..survey })
 }
 
+/// The columns of a batch as they fill, by their positions among the wanted.
+pub struct Intake<'a> {
+    pub readers: Vec<CellReader>,
+    of: &'a Batches,
+}
+
+impl Intake<'_> {
+    #[inline]
+    pub fn take(&mut self, position: usize, cell: Cell) -> Result<(), Misfit> {
+        match cell {
+            None => self.readers[position].push_null(),
+            Some((kind, bytes)) if self.readers[position].push(bytes, kind) => {}
+            Some((_, bytes)) => return Err(misfit(&self.of.columns[position], &self.of.charset.decode_lossy(bytes))),
+        }
+        Ok(())
+    }
+}
+
 pub struct Batches {
     charset: Charset,
     pub positions: Vec<usize>,
@@ -122,15 +145,22 @@ pub struct Batches {
 }
 
 impl Batches {
-    /// The columns at `hidden` seemed empty and were left out, and so must stay empty.
-    pub fn new(wanted: &Wanted, hidden: Range<usize>, charset: Charset) -> Self {
+    /// The columns at `hidden` seemed empty and were left out, and so must stay empty. The batches' length follows from
+    /// the file's `width`, so that sums have the same bits whichever columns are read along.
+    pub fn new(wanted: &Wanted, hidden: Range<usize>, width: usize, charset: Charset) -> Self {
         let shown = wanted
             .columns
             .iter()
             .map(|column| (column.position, (column.name.clone(), column.cell_type.clone().unwrap_or(CellType::Text))));
         let guards = hidden.map(|position| (position, (format!("column_{}", position + 1), CellType::Empty)));
         let (positions, columns): (Vec<_>, Vec<_>) = shown.chain(guards).unzip();
-        Self { charset, batch_rows: batch_rows(columns.len()), nulls: wanted.nulls.clone(), positions, columns }
+        Self {
+            charset,
+            batch_rows: batch_rows(width.max(columns.len())),
+            nulls: wanted.nulls.clone(),
+            positions,
+            columns,
+        }
     }
 
     pub fn of(
@@ -147,16 +177,8 @@ impl Batches {
         let new_reader = |(_, cell_type): &(String, CellType)| {
             CellReader::new(cell_type, self.charset, &self.nulls, self.batch_rows)
         };
-        let mut readers: Vec<CellReader> = self.columns.iter().map(new_reader).collect();
-        let mut take = |position: usize, cell: Cell| match cell {
-            None => {
-                readers[position].push_null();
-                Ok(())
-            }
-            Some((kind, bytes)) if readers[position].push(bytes, kind) => Ok(()),
-            Some((_, bytes)) => Err(misfit(&self.columns[position], &self.charset.decode_lossy(bytes))),
-        };
-        let (rows, lines) = fill(source, &self.positions, self.batch_rows, &mut take)?;
+        let mut intake = Intake { readers: self.columns.iter().map(new_reader).collect(), of: self };
+        let (rows, lines) = fill(source, &self.positions, self.batch_rows, &mut intake)?;
         let finish = |(reader, (name, _)): (CellReader, &(String, CellType))| {
             let message = || format!("up to here, column '{name}' holds a list or object that is unlike the others");
             reader.finish(rows).map_err(Stop::Storage)?.ok_or_else(|| Stop::Fault {
@@ -166,21 +188,22 @@ impl Batches {
             })
         };
         (rows > 0)
-            .then(|| Ok((readers.into_iter().zip(&self.columns).map(finish).collect::<Result<_, Stop>>()?, rows)))
+            .then(|| {
+                Ok((intake.readers.into_iter().zip(&self.columns).map(finish).collect::<Result<_, Stop>>()?, rows))
+            })
             .transpose()
     }
 }
 
 /// Takes up to `most` rows, and fewer if they are long. Gives their number and the line reached.
-fn fill(
-    source: &mut impl RowSource,
-    wanted: &[usize],
-    most: usize,
-    take: &mut impl FnMut(usize, Cell) -> Result<(), Misfit>,
-) -> Result<(usize, u64), Stop> {
+fn fill(source: &mut impl RowSource, wanted: &[usize], most: usize, intake: &mut Intake) -> Result<(usize, u64), Stop> {
     let (mut rows, end) = (0, source.place().offset + MAX_RECORD_BYTES as u64);
-    while rows < most && source.place().offset < end && source.next_row(wanted, &mut *take)? {
-        rows += 1;
+    while rows < most && source.place().offset < end {
+        rows += match source.next_rows(wanted, most - rows, intake)? {
+            0 if source.next_row(wanted, |position, cell| intake.take(position, cell))? => 1,
+            0 => break,
+            many => many,
+        };
     }
     Ok((rows, source.place().lines))
 }

@@ -35,6 +35,7 @@ pub struct Corner {
     sheet: String,
     row: u64,
     column: u32,
+    width: usize,
 }
 
 fn place(container: &Container, sheet: &str) -> String {
@@ -71,8 +72,8 @@ impl Format for WorkbookFile {
         // A title may stand further left than its table.
         let columns = sheet.span_from(top.start.lines);
         let names = names.map(|_| &top.cells[(columns.start - all_columns.start) as usize..]).unwrap_or_default();
-        let corner =
-            Corner { sheet: name, row: if has_header { top.end } else { top.start }.lines, column: columns.start };
+        let row = if has_header { top.end } else { top.start }.lines;
+        let corner = Corner { sheet: name, row, column: columns.start, width: columns.len() };
 
         let unsaved_formula = sheet.unsaved_formula.take();
         let (evidence, survey) =
@@ -115,7 +116,8 @@ impl Format for WorkbookFile {
                 Stop::Unreadable(cause) => Error::new(cause).within(&place),
                 Stop::Storage(error) => error,
             };
-            Ok(Batches::new(&wanted, 0..0, Charset::UTF_8).of(sheet.into_rows(corner.row, corner.column), explain))
+            let batches = Batches::new(&wanted, 0..0, corner.width, Charset::UTF_8);
+            Ok(batches.of(sheet.into_rows(corner.row, corner.column), explain))
         }))
     }
 

@@ -1,10 +1,16 @@
 //! The eigendecomposition behind PCA and the discriminant.
 
+mod principal;
+mod reduction;
+mod tridiagonal;
+
 use faer::{MatRef, Side};
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 
+pub use principal::Principal;
+
 use crate::per_process::PerProcess;
-use crate::{Result, error};
+use crate::{Error, Result, error};
 
 /// Past this width `faer`'s blocked method is worth its while. `docs/performance.md` has the measurement.
 const MAX_NALGEBRA_WIDTH: usize = 200;
@@ -26,6 +32,22 @@ pub struct Spectrum {
 
 type Eigen = (DVector<f64>, DMatrix<f64>);
 
+/// Rayon's global threads would be missing after a fork, so whatever uses Rayon or `faer` runs in here.
+pub(crate) fn on_all_cores<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    static THREADS: PerProcess<Result<rayon::ThreadPool>> = PerProcess::new();
+    let start = || rayon::ThreadPoolBuilder::new().build().map_err(|cause| error!("cannot start threads: {cause}"));
+    Ok(THREADS.get_or_init(start).as_ref().map_err(Error::clone)?.install(work))
+}
+
+fn not_converged() -> Error {
+    error!("the eigendecomposition did not converge")
+}
+
+fn are_apart(variances: &[f64]) -> bool {
+    let largest = variances.iter().copied().fold(0.0, f64::max);
+    variances.iter().any(|variance| *variance > 0.0 && variance * MAX_SPAN < largest)
+}
+
 fn by_nalgebra(symmetric: DMatrix<f64>) -> Option<Eigen> {
     let sweeps = MAX_SWEEPS_EACH * symmetric.nrows();
     SymmetricEigen::try_new(symmetric, f64::EPSILON, sweeps).map(|eigen| (eigen.eigenvalues, eigen.eigenvectors))
@@ -33,11 +55,8 @@ fn by_nalgebra(symmetric: DMatrix<f64>) -> Option<Eigen> {
 
 fn by_faer(symmetric: DMatrix<f64>) -> Option<Eigen> {
     let width = symmetric.nrows();
-    // Rayon's global threads would be missing after a fork.
-    static THREADS: PerProcess<Option<rayon::ThreadPool>> = PerProcess::new();
     let matrix = MatRef::from_column_major_slice(symmetric.as_slice(), width, width);
-    let threads = THREADS.get_or_init(|| rayon::ThreadPoolBuilder::new().build().ok()).as_ref()?;
-    let eigen = threads.install(|| matrix.self_adjoint_eigen(Side::Lower)).ok()?;
+    let eigen = on_all_cores(|| matrix.self_adjoint_eigen(Side::Lower)).ok()?.ok()?;
     let mut vectors = symmetric;
     faer::MatMut::from_column_major_slice_mut(vectors.as_mut_slice(), width, width).copy_from(eigen.U());
     Some((DVector::from_iterator(width, eigen.S().column_vector().iter().copied()), vectors))
@@ -65,14 +84,12 @@ pub fn sign_of(loadings: &[f64]) -> f64 {
 
 impl Spectrum {
     pub fn of(symmetric: DMatrix<f64>) -> Result<Self> {
-        let variances = symmetric.diagonal();
-        let is_graded = variances.iter().any(|variance| *variance > 0.0 && variance * MAX_SPAN < variances.amax());
         let solve = match symmetric.nrows() {
-            _ if is_graded => largest_first,
+            _ if are_apart(symmetric.diagonal().as_slice()) => largest_first,
             1..=MAX_NALGEBRA_WIDTH => by_nalgebra,
             _ => by_faer,
         };
-        solve(symmetric).map(Self::sorted).ok_or_else(|| error!("the eigendecomposition did not converge"))
+        solve(symmetric).map(Self::sorted).ok_or_else(not_converged)
     }
 
     fn sorted((values, vectors): Eigen) -> Self {
