@@ -37,7 +37,8 @@ fn fence_inner_offsets(node: Plan) -> Result<Transformed<Plan>> {
         return node.map_children(fence_inner_offsets);
     }
     node.transform_up(|inner| match inner.downcast_ref::<GlobalLimitExec>() {
-        Some(limit) if limit.skip() > 0 => Ok(Transformed::yes(Fence::above(inner))),
+        // The inner fence asks for the order. As the root of a stage it would cut the sort to the LIMIT, without the OFFSET.
+        Some(limit) if limit.skip() > 0 => Ok(Transformed::yes(Fence::above(Fence::above(inner)))),
         _ => Ok(Transformed::no(inner)),
     })
 }

@@ -203,8 +203,8 @@ fn with_merged_keys(plan: LogicalPlan, table: &str) -> Result<LogicalPlan> {
     let (earlier, keys): (_, Vec<_>) = (plan.using_columns()?, keys.collect());
     let is_chained =
         keys.iter().any(|key| earlier.iter().filter(|set| set.contains(key.0) || set.contains(key.1)).count() > 1);
-    let is_right_already = join.join_type == JoinType::Inner
-        || (join.join_type == JoinType::Left && keys.iter().all(|(left, right)| left < right));
+    let is_right_already =
+        matches!(join.join_type, JoinType::Inner | JoinType::Left) && keys.iter().all(|(left, right)| left < right);
     if keys.is_empty() || (is_right_already && !is_chained && !table.ends_with(IN_CONDITION)) {
         return Ok(plan);
     }

@@ -17,6 +17,14 @@ fn limits_offsets_and_totals_hold_wherever_they_stand() {
         ("WITH c AS (SELECT * FROM 't' ORDER BY id OFFSET 3) SELECT sum(a.id) FROM c a JOIN c b USING (g)", "26"),
         ("SELECT v FROM (SELECT * FROM 't' ORDER BY id DESC LIMIT 2 OFFSET 3) ORDER BY v", "20 30"),
         ("SELECT v FROM (SELECT * FROM 't' ORDER BY id DESC OFFSET 4) ORDER BY v", "10 20"),
+        (
+            "SELECT sum(v) FROM range(1000000) x(id) JOIN (SELECT * FROM 't/b.csv' ORDER BY id LIMIT 1 OFFSET 1) y ON x.id = y.id",
+            "50",
+        ),
+        (
+            "SELECT sum(v) FROM (SELECT * FROM 't/c.csv' ORDER BY id DESC LIMIT 1 OFFSET 1) y FULL JOIN range(1000000) x(id) ON x.id = y.id",
+            "30",
+        ),
         ("SELECT * FROM (VALUES (1), (2), (3)) LIMIT 2", "1 2"),
         ("CREATE TABLE k AS SELECT * FROM 't'; SELECT count(*) FROM (SELECT * FROM k LIMIT 2)", "2"),
         ("SELECT count(v) FROM (SELECT v FROM 't' WHERE v > 10 LIMIT 4294967296)", "5"),
