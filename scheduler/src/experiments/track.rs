@@ -111,14 +111,16 @@ impl<'a> Track<'a> {
         let of_target = self.target.as_ref().and_then(|target| target.fingerprint);
         self.choices = choosing::decide(planner, (self.recipe, reading), &self.questions, (&self.cursor, of_target))?;
         self.rows = planner.rows_at(&self.cursor).unwrap_or(0);
-        let (key, warning) = folding::decide(
-            planner,
-            self.of_folds.as_ref(),
-            &self.choices,
-            (self.rows, has_fixed_order(planner.input())),
-        )?;
-        self.fold_key = key;
-        self.warnings.extend(self.choices.iter().filter_map(|choice| choice.warning.clone()).chain(warning));
+        self.warnings.extend(self.choices.iter().filter_map(|choice| choice.warning.clone()));
+        Ok(())
+    }
+
+    fn settle_folds(&mut self, planner: &Planner) -> Result<()> {
+        if let Some(asked) = self.of_folds.take() {
+            let (key, warning) = asked.decide(planner, &self.choices, self.rows)?;
+            self.fold_key = key;
+            self.warnings.extend(warning);
+        }
         Ok(())
     }
 
@@ -154,9 +156,23 @@ impl<'a> Track<'a> {
             self.warnings.drain(..).for_each(|warning| driver.warn(warning));
             return Err(error);
         }
+        let (choices, mut keys) = (&self.choices, Vec::new());
+        if let Some(asked) = self.of_folds.as_mut()
+            && asked.again_without_ids(planner, choices, &self.cursor)
+        {
+            // The scan that tells which is right fits both.
+            keys = vec![asked.of_records(choices), asked.parting(planner, choices, self.rows)?];
+            keys.retain(|key| !key.by_position || has_fixed_order(planner.input()));
+        } else {
+            self.settle_folds(planner)?;
+            keys.push(self.fold_key.clone());
+        }
         self.add(driver, planner, self.target.iter().map(|target| target.stage.clone().into()).collect()).await?;
         self.labelled = self.cursor.clone();
-        self.assemble(driver, planner, &[]).await?;
+        for key in keys {
+            self.fold_key = key;
+            self.assemble(driver, planner, &[]).await?;
+        }
         for (at, choice) in self.choices.iter().enumerate().filter(|_| self.recipe.is_auto) {
             if let Treatment::Number { parsing: Some(_), has_gaps: false, .. } = choice.treatment {
                 let parsed = self.cursor.scope.find(&parsed_name(&choice.decision.name))?.1;
@@ -167,6 +183,7 @@ impl<'a> Track<'a> {
     }
 
     pub async fn reduce(&mut self, driver: &Driver, planner: &mut Planner, has_test_rows: bool) -> Result<()> {
+        self.settle_folds(planner)?;
         for (at, request) in &self.of_parsed {
             if planner
                 .answer(request)?

@@ -114,6 +114,22 @@ fn rows_that_may_be_copies_are_parted_by_a_key_or_warned_of() {
 }
 
 #[test]
+fn an_id_that_was_not_named_parts_separate_records_but_no_copies() {
+    let sandbox = embedded();
+    let coin = |of: usize| fletch_udfs::values::scramble(of as u64) % 2;
+    let copies = |row: usize, _| format!("{row},z{},{},{}", row % 500, row % 1000 * 37 % 91, coin(row % 1000));
+    sandbox.write("t.csv", csv("serial,zone,size,y", 5_000, copies));
+    assert!(strongest(&sandbox, "") < 0.15);
+    let job = "extract t.csv --target y --auto --test-fraction 0.2 --output split --overwrite";
+    assert!(sandbox.ok(job).stderr.contains("If they are copies, remove them first"));
+    // Nine rows in ten have their zone's label.
+    let records = |row: usize, _| format!("{row},z{},{}", row % 499, coin(row % 499) ^ u64::from(row % 10 == 0));
+    sandbox.write("t.csv", csv("serial,zone,y", 5_000, records));
+    assert!(strongest(&sandbox, "") > 0.7);
+    assert_eq!(sandbox.json(job)["fitScans"], 3);
+}
+
+#[test]
 fn later_stages_are_fitted_on_the_cross_fitted_values_also_past_a_query() {
     let rows = fletch_tests::tables::example();
     let encoder = "stages:\n- CrossFitTargetEncoder: {inputCol: carrier, outputCol: mean, foldCols: [id]}\n";

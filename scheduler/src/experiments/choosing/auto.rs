@@ -124,7 +124,9 @@ fn by_values(choice: Choice, candidate: &Candidate, survey: &Survey) -> Result<C
     if is_text && looks::words(survey) >= PROSE_WORDS && survey.novelty() > PROSE_NOVELTY {
         return Ok(prose(choice, survey));
     }
-    Ok(match looks::why_id(candidate.columns, candidate.at, survey).filter(|_| !candidate.is_wanted()) {
+    let why_id = looks::why_id(candidate.columns, candidate.at, survey).filter(|_| !candidate.is_wanted());
+    let choice = Choice { is_id: why_id.is_some(), ..choice };
+    Ok(match why_id {
         Some(_) if survey.missing as f64 > GAPS_OF_AN_ID * survey.rows as f64 => mark(choice, survey, "ids"),
         Some(reason) => choice.left_out(reason),
         None if is_text => category(choice, candidate, survey),
