@@ -57,11 +57,15 @@ fn is_guess<T: PartialEq>(decided: T, basis: Basis, trained: Option<T>, is_again
 
 fn untold(column: &TextColumn, cell_type: &CellType) -> Option<Remark> {
     let (name, reliance) = (column.name, column.untold.filter(|_| !column.is_chosen && column.evidence.values > 0)?);
+    let adorned = column.evidence.examples.adorned.as_ref().filter(|_| reliance > Reliance::Value);
     let guess = match (cell_type, &column.evidence.examples.padded) {
         (CellType::Integer { .. }, Some(example)) => format!("has {}, which is read as a number", quoted(example)),
+        (CellType::Integer { .. } | CellType::Float { .. }, _) if adorned.is_some() => {
+            format!("has {}, and is read as numbers", quoted(adorned?))
+        }
         (CellType::Integer { .. }, None) if reliance < Reliance::Type => return None,
         (CellType::Float { .. }, _) if reliance < Reliance::Spelling => return None,
-        _ if reliance == Reliance::Value => return None,
+        _ if reliance <= Reliance::Presence && adorned.is_none() => return None,
         (CellType::Integer { .. } | CellType::Float { .. }, _) => "is read as numbers".to_owned(),
         (CellType::Date { .. } | CellType::Timestamp { .. }, _) => "is read as dates".to_owned(),
         (CellType::Boolean { .. }, _) => "is read as booleans".to_owned(),

@@ -44,6 +44,8 @@ pub struct Examples {
     pub short_year: Option<String>,
     /// A whole number that is not spelt as it would be printed, such as `00501`.
     pub padded: Option<String>,
+    /// It has blanks around it or marks within, or is a word for missing.
+    pub adorned: Option<String>,
 }
 
 fn keep(example: &mut Option<String>, cell: &str) {
@@ -112,7 +114,10 @@ impl Evidence {
 
     #[inline]
     pub fn see(&mut self, cell: &str, kind: CellKind) {
-        let cell = cell.trim();
+        let (whole, cell) = (cell, cell.trim());
+        if whole.len() != cell.len() {
+            keep(&mut self.examples.adorned, whole);
+        }
         self.has_bare_value |= matches!(kind, CellKind::Bare | CellKind::Literal);
         match (kind, parse_plain(cell.as_bytes())) {
             (CellKind::Nested, _) => {
@@ -144,7 +149,12 @@ impl Evidence {
                 self.allow_only(POINT | COMMA | (POINT | COMMA) << AMOUNT_SHIFT);
                 self.non_finite_strings += 1;
             }
-            _ if is_missing(cell.as_bytes()) => self.has_missing_string |= kind == CellKind::String,
+            _ if is_missing(cell.as_bytes()) => {
+                self.has_missing_string |= kind == CellKind::String;
+                if !cell.is_empty() && kind != CellKind::Literal {
+                    keep(&mut self.examples.adorned, cell);
+                }
+            }
             _ => self.see_other(cell),
         }
     }
@@ -163,6 +173,9 @@ impl Evidence {
             return self.allow_only(readings);
         }
         self.count_number(readings);
+        if parse_plain(cell.as_bytes()).is_none() {
+            keep(&mut self.examples.adorned, cell);
+        }
         self.digits.see(cell.as_bytes(), by_point.or(by_comma).map_or(0.0, Number::as_float));
         if differ(by_point, by_comma) {
             keep(&mut self.examples.two_marks, cell);
@@ -230,6 +243,7 @@ impl Evidence {
             (&mut own.two_years, &theirs.two_years),
             (&mut own.short_year, &theirs.short_year),
             (&mut own.padded, &theirs.padded),
+            (&mut own.adorned, &theirs.adorned),
         ] {
             other.iter().for_each(|cell| keep(example, cell));
         }

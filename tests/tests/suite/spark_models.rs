@@ -186,11 +186,21 @@ fn a_guessed_type_that_the_answer_may_depend_on_gets_a_warning() {
         (statement("v, v > 1 AS a") + "- VectorAssembler: {inputCols: [v, a], outputCol: b}", ""),
         ("- FeatureHasher: {inputCols: [n], outputCol: a}".to_owned(), "n"),
     ];
-    for (stages, doubted) in cases {
+    let of_cells = [
+        ("length(n) AS a", "\"1,000\"", "n"),
+        ("n = 5 AS a", " 5", "n"),
+        ("n IS NULL AS a", "NA", "n"),
+        ("coalesce(n, 0) + 1 AS a", "NA", "n"),
+        ("n IS NULL AS a", "", ""),
+        ("n + 1 AS a", "NA", ""),
+    ];
+    let of_cells = of_cells.map(|(items, cell, doubted)| ((statement(items), doubted), cell));
+    for ((stages, doubted), cell) in cases.into_iter().map(|case| (case, "8")).chain(of_cells) {
         sandbox.write("p.yaml", format!("stages:\n{stages}"));
+        sandbox.write("new.csv", format!("v,n\n1.10,7\n2.5,{cell}\n"));
         sandbox.ok("fit p.yaml t.csv --model m --overwrite");
         sandbox.ok("export m --format spark --output theirs --overwrite");
-        let said = sandbox.ok("transform theirs t.csv --output out --overwrite").stderr;
+        let said = sandbox.ok("transform theirs new.csv --output out --overwrite").stderr;
         for column in ["v", "n"] {
             assert_eq!(said.contains(&format!("--types '{column}=text'")), column == doubted, "{stages}: {said}");
         }

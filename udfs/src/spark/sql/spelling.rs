@@ -5,7 +5,7 @@ use super::parse::{Item, Select, Term};
 use super::typed::Type;
 
 /// These make a number or a date of text before they use it, or do not look at it.
-const BY_VALUE: &str = "+ - * / % div mod pmod negative positive abs floor ceil ceiling round isnan isnull isnotnull and or not \
+const BY_VALUE: &str = "+ - * / % div mod pmod negative positive abs floor ceil ceiling round isnan and or not \
     datediff to_date date";
 const BY_ORDER: &str = "< <= > >= greatest least";
 
@@ -13,6 +13,8 @@ const BY_ORDER: &str = "< <= > >= greatest least";
 pub enum Reliance {
     /// It computes with the column.
     Value,
+    /// It asks whether there is a value, and `NA` as text is one.
+    Presence,
     /// It casts the column to a float, which `TRUE` as text is not.
     Digits,
     /// It may read the column as text, so `1.10` and `1.1` differ.
@@ -64,8 +66,9 @@ impl Term {
             _ if cast_to == Some(Type::Boolean) => Reliance::Type,
             _ if matches!(cast_to, Some(Type::Float | Type::Double)) => Reliance::Digits,
             _ if is_among(BY_ORDER, name) && arguments.iter().all(may_be_text) => Reliance::Type,
-            // What becomes of their result decides.
-            _ if is_among("case if coalesce nvl ifnull", name) => Reliance::Value,
+            // For those that pass it on, what becomes of their result counts too.
+            _ if is_among("isnull isnotnull coalesce nvl ifnull", name) => Reliance::Presence,
+            _ if is_among("case if", name) => Reliance::Value,
             _ => Reliance::Spelling,
         }
     }
