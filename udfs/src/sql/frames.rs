@@ -89,6 +89,7 @@ pub(super) struct Sliding {
     older: Vec<Vec<ArrayRef>>,
     newer: Vec<Vec<ArrayRef>>,
     of_newer: Box<dyn Accumulator>,
+    check: Asking,
 }
 
 fn state_of(accumulator: &mut dyn Accumulator) -> Result<Vec<ArrayRef>> {
@@ -104,7 +105,7 @@ impl Sliding {
         adds_up && !args.is_distinct && args.expr_fields.iter().any(|field| field.data_type().is_floating())
     }
 
-    pub fn new(function: Arc<AggregateUDF>, args: AccumulatorArgs) -> Result<Self> {
+    pub fn new(function: Arc<AggregateUDF>, args: AccumulatorArgs, check: Asking) -> Result<Self> {
         Ok(Self {
             schema: args.schema.clone(),
             result: args.return_field.clone(),
@@ -113,6 +114,7 @@ impl Sliding {
             newer: Vec::new(),
             of_newer: function.accumulator(args)?,
             function,
+            check,
         })
     }
 
@@ -134,6 +136,7 @@ impl Sliding {
         let mut later = self.empty()?;
         for values in self.newer.drain(..).rev() {
             for row in (0..values[0].len()).rev() {
+                self.check.check()?;
                 later.update_batch(&values.iter().map(|column| column.slice(row, 1)).collect_vec())?;
                 self.older.push(state_of(&mut *later)?);
             }

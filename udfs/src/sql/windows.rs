@@ -211,7 +211,7 @@ impl AggregateUDFImpl for WindowAggregate {
             args.is_distinct && matches!(self.inner.name(), "sum" | "avg") && !args.return_type().is_floating();
         let args = AccumulatorArgs { is_distinct: args.is_distinct && !counts_copies, ..args };
         let frame = self.around(args, |function, args| match Sliding::suits(function, &args) {
-            true => Ok(Box::new(Sliding::new(function.clone(), args)?)),
+            true => Ok(Box::new(Sliding::new(function.clone(), args, self.check.clone())?)),
             false => function.create_sliding_accumulator(args),
         })?;
         Ok(Box::new(Frame { copies: counts_copies.then(HashMap::new), ..frame }))
