@@ -51,11 +51,28 @@ def flights_in_one_group(folder: pathlib.Path) -> None:
     pq.write_table(table, folder / "all.parquet", row_group_size=len(table))
 
 
-def flights_in_small_files(folder: pathlib.Path) -> None:
+def flights_in_files(folder: pathlib.Path, files: int) -> None:
+    """Each is one row group, and so can be one partition."""
     table = pq.read_table(ensure(folder.parent, flights))
-    rows = -(-len(table) // 1000)
-    for part in range(1000):
-        pq.write_table(table.slice(part * rows, rows), folder / f"part-{part:03}.parquet")
+    rows = -(-len(table) // files)
+    for part in range(files):
+        pq.write_table(table.slice(part * rows, rows), folder / f"part-{part:03}.parquet", row_group_size=rows)
+
+
+def flights_as_csv(folder: pathlib.Path) -> None:
+    for file in ensure(folder.parent, flights).iterdir():
+        duckdb.read_parquet(str(file)).write_csv(str(folder / f"{file.stem}.csv"))
+
+
+def flights_by_month(folder: pathlib.Path) -> None:
+    table = duckdb.read_parquet(f"{ensure(folder.parent, flights)}/*.parquet")
+    for month in range(1, 13):
+        table.filter(f"month = {month}").write_csv(str(folder / f"2013-{month:02}.csv.gz"), compression="gzip")
+
+
+def flights_quarter(folder: pathlib.Path) -> None:
+    for file in sorted(ensure(folder.parent, flights).iterdir())[:5]:
+        (folder / file.name).hardlink_to(file)
 
 
 def flights_csv(folder: pathlib.Path) -> None:
@@ -63,13 +80,13 @@ def flights_csv(folder: pathlib.Path) -> None:
     duckdb.read_parquet([str(file) for file in files]).write_csv(str(folder / "flights.csv"))
 
 
-def wide(folder: pathlib.Path) -> None:
-    """200,000 rows of 1,000 columns: fifty hidden factors and noise."""
-    random = np.random.default_rng(1)
-    mixing = random.normal(size=(50, 1000)) * np.linspace(3, 1, 50)[:, None]
-    for part in range(20):
-        rows = random.normal(size=(10_000, 50)) @ mixing + random.normal(size=(10_000, 1000))
-        table = pa.table({f"x{at}": column for at, column in enumerate(rows.T)})
+def wide(folder: pathlib.Path, rows: int, columns: int) -> None:
+    """Fifty hidden factors and noise, in files of up to 10,000 rows."""
+    random, length = np.random.default_rng(1), min(rows, 10_000)
+    mixing = random.normal(size=(50, columns)) * np.linspace(3, 1, 50)[:, None]
+    for part in range(rows // length):
+        values = random.normal(size=(length, 50)) @ mixing + random.normal(size=(length, columns))
+        table = pa.table({f"x{at}": column for at, column in enumerate(values.T)})
         pq.write_table(table, folder / f"part-{part:03}.parquet", use_dictionary=False)
 
 
@@ -85,12 +102,13 @@ def documents(folder: pathlib.Path) -> None:
         pq.write_table(pa.table({"text": texts}), folder / f"part-{part:03}.parquet")
 
 
-def ensure(work: pathlib.Path, make: Callable[[pathlib.Path], None]) -> pathlib.Path:
-    folder, done = work / make.__name__, work / f"{make.__name__}.done"
+def ensure(work: pathlib.Path, make: Callable[..., None], *sizes: int) -> pathlib.Path:
+    name = "-".join([make.__name__, *map(str, sizes)])
+    folder, done = work / name, work / f"{name}.done"
     if not done.exists():
         folder.mkdir(parents=True, exist_ok=True)
         for leftover in folder.iterdir():
             leftover.unlink()
-        make(folder)
+        make(folder, *sizes)
         done.touch()
     return folder

@@ -1,16 +1,11 @@
 """Runs programs, and takes their time and peak memory."""
 
-import contextlib
 import dataclasses
 import json
 import os
-import pathlib
 import subprocess
 import sys
 import tempfile
-import time
-import urllib.request
-from collections.abc import Iterator
 from typing import Any
 
 # A child's peak memory starts at its parent's, so a bare interpreter stands between this process and the measured one.
@@ -42,27 +37,3 @@ def measure(*command: object, environment: dict[str, str] | None = None) -> Run:
             sys.exit(f"{command} failed:\n{done.stderr[-2000:]}")
         seconds, peak = map(float, figures.read().split())
     return Run(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(done.stdout))
-
-
-@contextlib.contextmanager
-def cluster(fletch: pathlib.Path) -> Iterator[str]:
-    """A scheduler and two one-core executors. Gives the scheduler's URL."""
-    with contextlib.ExitStack() as stack:
-
-        def start(*arguments: str) -> subprocess.Popen:
-            process = stack.enter_context(subprocess.Popen([fletch, *arguments], stderr=subprocess.PIPE))
-            stack.callback(process.terminate)
-            return process
-
-        scheduler = start("scheduler", "--listen", "127.0.0.1:0", "--cluster-listen", "127.0.0.1:0")
-        addresses = json.loads(scheduler.stderr.readline())
-        for _ in range(2):
-            start("executor", "--join", addresses["cluster_listen"], "--cores", "1")
-        url, opener = f"http://{addresses['listen']}", urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        for _ in range(300):
-            if len(json.load(opener.open(f"{url}/api/executors"))) == 2:
-                break
-            time.sleep(0.1)
-        else:
-            sys.exit("the executors did not join")
-        yield url

@@ -18,8 +18,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.sparse
+import scipy.sparse.linalg
 from data import LABEL
-from sklearn.decomposition import PCA
+from sklearn.decomposition import PCA, TruncatedSVD
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
@@ -28,7 +29,8 @@ Path = pathlib.Path
 
 
 def flight_columns(source: Path) -> tuple[list[str], list[str]]:
-    schema = pq.read_schema(min(source.iterdir()))
+    """The names of the text and the numeric features. For CSV they are taken from the Parquet files beside it."""
+    schema = pq.read_schema(min((source.parent / "flights").iterdir()))
     text = [field.name for field in schema if pa.types.is_string(field.type)]
     return text, [name for name in schema.names if name not in text and not name.startswith("label_")]
 
@@ -60,17 +62,26 @@ def sklearn_on_frame(frame: pd.DataFrame, text: list[str], numeric: list[str], o
 def numpy_flights(source: Path, out: Path) -> list[float]:
     """Written for this one job: Polars reads, BLAS does the rest, and each thread takes a file."""
     text, numeric = flight_columns(source)
-    counts = pl.collect_all([pl.scan_parquet(source).group_by(name).len() for name in text])
+    files = sorted(source.iterdir())
+    if files[0].suffix == ".parquet":
+        scans = {file: pl.scan_parquet(file) for file in files}
+        whole = pl.scan_parquet(source)
+    else:
+        types = dict.fromkeys(text, pl.String) | dict.fromkeys(numeric, pl.Float64)
+        scans = {file: pl.read_csv(file, columns=[*types, LABEL], schema_overrides=types).lazy() for file in files}
+        whole = pl.concat(scans.values())
+    counts = pl.collect_all([whole.group_by(name).len() for name in text])
+    del whole
     orders = [pl.Enum(list(by_frequency(count.iter_rows()))) for count in counts]
     codes = [pl.col(name).cast(order).to_physical() for name, order in zip(text, orders, strict=True)]
 
     def load(file: Path) -> tuple[np.ndarray, ...]:
-        frame = pl.scan_parquet(file).select(*codes, *numeric, LABEL).cast(pl.Float64).collect()
+        frame = scans.pop(file).select(*codes, *numeric, LABEL).cast(pl.Float64).collect()
         rows = frame.drop(LABEL).to_numpy(order="fortran")
         return rows, frame[LABEL].to_numpy(), rows.sum(0), rows.T @ rows
 
     with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
-        parts, labels, sums, grams = zip(*pool.map(load, sorted(source.iterdir())), strict=True)
+        parts, labels, sums, grams = zip(*pool.map(load, files), strict=True)
         count = sum(map(len, parts))
         mean = sum(sums) / count
         covariance = (sum(grams) - count * np.outer(mean, mean)) / (count - 1)
@@ -88,9 +99,30 @@ def numpy_flights(source: Path, out: Path) -> list[float]:
 
 
 def sklearn_wide(source: Path, out: Path) -> list[float]:
-    pca = PCA(50, svd_solver="covariance_eigh", copy=False)
-    write(out / "part.parquet", pca.fit_transform(pl.read_parquet(source).to_numpy(order="fortran")))
+    """By the quicker of the two solvers that give every eigenvalue."""
+    rows = pl.read_parquet(source).to_numpy(order="fortran")
+    solver = "covariance_eigh" if len(rows) > rows.shape[1] else "full"
+    pca = PCA(int(os.environ["K"]), svd_solver=solver, copy=False)
+    write(out / "part.parquet", pca.fit_transform(rows))
     return pca.explained_variance_ratio_.tolist()
+
+
+def read_sparse(source: Path) -> scipy.sparse.csr_matrix:
+    size, indices, values = pq.read_table(source)["features"].combine_chunks().flatten()
+    parts = (values.values.to_numpy(), indices.values.to_numpy(), indices.offsets.to_numpy())
+    return scipy.sparse.csr_matrix(parts, shape=(len(size), size[0].as_py()))
+
+
+def sklearn_svd(source: Path, out: Path) -> list[float]:
+    svd = TruncatedSVD(100, random_state=0)
+    write(out / "part.parquet", svd.fit_transform(read_sparse(source)))
+    return svd.singular_values_.tolist()
+
+
+def exact_svd(source: Path, _: Path) -> list[float]:
+    rows = read_sparse(source)
+    gram = (rows.T @ rows).tocsr()
+    return np.sqrt(np.sort(scipy.sparse.linalg.eigsh(gram, 100, tol=1e-9, return_eigenvectors=False))[::-1]).tolist()
 
 
 def sklearn_tfidf(source: Path, out: Path, counter: CountVectorizer | HashingVectorizer) -> list[float]:
@@ -115,8 +147,8 @@ def sklearn_vocabulary(source: Path, out: Path) -> list[float]:
     return sklearn_tfidf(source, out, CountVectorizer(tokenizer=str.split, token_pattern=None, dtype=float))
 
 
-def main() -> None:
-    job, source, out = globals()[sys.argv[1]], Path(sys.argv[2]), Path(sys.argv[3])
+def main(jobs: dict) -> None:
+    job, source, out = jobs[sys.argv[1]], Path(sys.argv[2]), Path(sys.argv[3])
     out.mkdir()
     start = time.perf_counter()
     answer = job(source, out)
@@ -124,4 +156,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(globals())
