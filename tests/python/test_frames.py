@@ -14,6 +14,7 @@ from fletch.ml import Pipeline
 from fletch.ml.feature import (
     Bucketizer,
     CountVectorizer,
+    DateParts,
     Imputer,
     Normalizer,
     SQLTransformer,
@@ -288,3 +289,37 @@ def test_a_sort_holds_whichever_columns_are_asked_for(anywhere):
         assert fletch.sql("SELECT sum(x) FROM t", t=table.limit(5)).first() == (order[:5].sum(),)
     np.testing.assert_array_equal(fletch.sql("SELECT x FROM t LIMIT 3", t=by_query).to_numpy("x"), order[:3])
     np.testing.assert_array_equal(assembler.transform(anywhere.read(rows).limit(5000)).to_numpy()[:, 0], x[:5000])
+
+
+def test_new_numbers_that_happen_to_be_whole_are_treated_as_the_fitted_floats(tmp_path):
+    known = pd.DataFrame({"a": [1.0, 2.0, 2.0, None], "b": [2.0, 2.0, 4.0, 1.0]})
+    divide = SQLTransformer(statement="SELECT *, a / B AS ratio FROM __THIS__")
+    model = Pipeline([Imputer(inputCol="a", outputCol="filled"), divide]).fit(known)
+    new = pl.DataFrame({"a": [1, None], "b": [2, 3]})
+    new.write_csv(tmp_path / "new.csv")
+    for rows in (model.transform(new), model.transform(tmp_path / "new.csv").to_polars()):
+        assert rows["ratio"].to_list() == [0.5, None]
+        assert rows["filled"].to_list() == pytest.approx([1, 5 / 3])
+    assert model.transform({"a": 1, "b": 2})["ratio"] == 0.5
+    zero = Imputer(inputCol="a", outputCol="filled", missingValue=0).fit(known.dropna())
+    assert zero.transform({"a": 0})["filled"] == pytest.approx(5 / 3)
+    with pytest.warns(fletch.FletchWarning, match="'a' held integers"):
+        Pipeline([divide]).fit(new).transform({"a": 1.0, "b": 2})
+
+
+def test_text_with_an_offset_is_seen_from_the_fitted_zone():
+    known = pd.DataFrame({"t": pd.to_datetime(["2020-01-01 02:00", "2020-06-01 23:00"]).tz_localize("Asia/Tokyo")})
+    model = DateParts(inputCol="t", outputCol="parts", parts=["day", "hour"], cyclical=False).fit(known)
+    for text in ("2020-01-01T02:00:00+09:00", "2019-12-31T17:00:00Z", "2020-01-01 02:00"):
+        assert model.transform({"t": text})["parts"] == [1, 2]
+
+
+def test_what_would_be_misread_is_refused():
+    frame = pd.DataFrame({"p": [1.0, None], "q": [100.0, None]})
+    model = Imputer(inputCols=["p", "q"], outputCols=["p2", "q2"]).fit(frame)
+    with pytest.raises(fletch.Error, match="in that order"):
+        model.setParams(inputCols=["q", "p"], outputCols=["q2", "p2"])
+    with pytest.raises(fletch.Error, match="to_dict"):
+        model.transform(frame.iloc[0])
+    with pytest.raises(fletch.Error, match="'p' is of type Int128"):
+        model.transform(pl.DataFrame({"p": pl.Series([1], dtype=pl.Int128), "q": [1.0]}))

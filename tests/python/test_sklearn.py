@@ -4,6 +4,7 @@ import fletch
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse
 from fletch.ml.feature import (
@@ -11,6 +12,7 @@ from fletch.ml.feature import (
     CrossFitTargetEncoder,
     MaxAbsScaler,
     OneHotEncoder,
+    RFormula,
     SQLTransformer,
     StandardScaler,
     StringIndexer,
@@ -111,3 +113,22 @@ def test_sparse_vectors_stay_sparse_and_have_names():
     hot = step.fit_transform([["b", 1], ["a", 2], ["b", 3], ["c", 4]])
     assert scipy.sparse.issparse(hot) and hot.toarray().tolist() == [[1, 0], [0, 1], [1, 0], [0, 0]]
     assert [name[-1] for name in step.get_feature_names_out(["code", "n"])] == ["b", "a"]
+
+
+def test_a_batch_is_held_to_its_names():
+    step = Transformer().fit(pa.record_batch({"a": [1.0], "b": [2.0]}))
+    with pytest.raises(ValueError, match="same order"):
+        step.transform(pa.record_batch({"b": [2.0], "a": [1.0]}))
+
+
+def test_y_becomes_no_feature():
+    X, y = pd.DataFrame({"a": [1.0, 2.0, 4.0]}), [0.0, 1.0, 1.0]
+    with pytest.raises(fletch.Error, match="features of y"):
+        Transformer([RFormula(formula="~ .")]).fit(X, y)
+    assert Transformer([RFormula(formula="label ~ .")]).fit_transform(X, y).tolist() == [[1], [2], [4]]
+
+
+def test_categoricals_of_integers_and_of_intervals_are_categories():
+    X = pd.DataFrame({"store": pd.Categorical([7, 120, 33] * 10)})
+    features = AutoFeatures().fit_transform(X, pd.cut(pd.Series(range(30)), 2))
+    assert set(np.unique(features)) == {0, 1} and len(np.unique(features, axis=0)) == 3

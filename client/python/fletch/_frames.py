@@ -40,7 +40,10 @@ def _of_pandas(name: str, series: Any) -> Any:
 def _of_polars(name: str, series: Any) -> Any:
     if series.dtype.is_object():
         raise Error(f"column {name!r} holds Python objects. Cast it to text, numbers or a list, or drop it.")
-    return pa.chunked_array(series)
+    try:
+        return pa.chunked_array(series)
+    except pa.ArrowException as cause:
+        raise Error(f"column {name!r} is of type {series.dtype}, which Arrow lacks. Cast it, or drop it.") from cause
 
 
 def to_arrow(frame: Any, wanted: Collection[str] | None = None, names: Sequence[str] | None = None) -> Any:

@@ -97,6 +97,10 @@ class Applier:
             return self._of_any_row(data) if row is NotImplemented else row
         if isinstance(data, pa.RecordBatch):
             return self._of_batch(data)
+        if is_a(data, "pandas", "Series"):
+            raise Error(
+                "a Series is not a table. Give one row as series.to_dict(), or one column as series.to_frame()."
+            )
         if is_a(data, "polars", "LazyFrame"):
             return _of_frame(self.model, data.collect()).lazy()
         if is_frame(data):

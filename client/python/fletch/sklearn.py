@@ -45,7 +45,8 @@ def _target(y: Any, rows: int) -> Any:
         values = values[:, 0]
     if values.shape != (rows,):
         raise ValueError(f"y must have one value for each of the {rows} rows, but its shape is {values.shape}")
-    target = _column("y", values)
+    is_categorical = str(values.dtype) == "category"
+    target = _frames.to_arrow(values.to_frame("y"))[0] if is_categorical else _column("y", values)
     if target.null_count:
         raise ValueError(f"y is missing or NaN in {target.null_count} rows. Leave those rows out.")
     return target
@@ -68,6 +69,9 @@ class _Step(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _checked(self, X: Any, *, reset: bool, **demands: Any) -> Any:
         if is_a(X, "polars", "LazyFrame"):
             X = X.collect()
+        elif isinstance(X, pa.RecordBatch):
+            # scikit-learn would see no names to check.
+            X = pa.table(X)
         if is_frame(X):
             validate_data(self, X, reset=reset, skip_check_array=True)
         else:
@@ -88,7 +92,8 @@ class _Step(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         _, made, rows = apply(model, table, self._output)
         if rows is False or (rows is not None and not np.array_equal(np.sort(rows), np.arange(table.num_rows))):
             raise Error(
-                f"the stages give {made.num_rows} rows for {table.num_rows}, and scikit-learn needs each row's own. "
+                f"the stages give {made.num_rows} {'merged ' if rows is False else ''}rows for {table.num_rows}, "
+                "and scikit-learn needs each row's own. "
                 "Set handleInvalid to 'keep' in place of 'skip', and let no SQLTransformer filter or group."
             )
         column = made[0] if rows is None else made[0].take(np.argsort(rows))
@@ -218,8 +223,22 @@ class Transformer(_Step):
         elif y is not None and reads_label and not is_taken:
             table = table.append_column(self.labelCol, _target(y, table.num_rows))
         replaces_columns = isinstance(self.stages, Pipeline) and self.stages._replaces_columns
-        self.model_ = PipelineModel._of(fit_stages(stages, table, replaces_columns or not self.stages))
+        model = fit_stages(stages, table, replaces_columns or not self.stages)
+        if wanted is None and y is not None and not is_taken:
+            self._refuse_leak(model, table)
+        self.model_ = PipelineModel._of(model)
         return table
+
+    def _refuse_leak(self, model: _native.Model, table: Any) -> None:
+        """A formula's `.` or a query may take any column, and so y."""
+        try:
+            apply(model, table.drop_columns([self.labelCol]).slice(0, 0), self._output)
+        except Error as cause:
+            apply(model, table.slice(0, 0), self._output)
+            raise Error(
+                f"the stages make features of y, which they see as {self.labelCol!r} and new rows will lack. "
+                f"Leave it out of them, as in the formula '{self.labelCol} ~ .'."
+            ) from cause
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self._fit(X, y)
@@ -284,6 +303,11 @@ class AutoFeatures(_Step):
         dropped, kept = ([_as_feature(name) for name in listed(names)] for names in (self.drop, self.keep))
         kinds = {_as_feature(name): kind for name, kind in by_column(self.as_, "as_").items()}
         table = self._columns(X, [name for name in self._names if name not in dropped])
+        named = {name.lower() for name in kinds}
+        for field in table.schema:
+            is_coded = pa.types.is_dictionary(field.type) and pa.types.is_integer(field.type.value_type)
+            if is_coded and field.name.lower() not in named:
+                kinds[field.name] = "category"
         if unknown := [name for name in [*dropped, *kept, *kinds] if name.lower() not in map(str.lower, self._names)]:
             raise Error(f"X has no column {unknown[0]!r}. Check drop, keep and as_.")
         if y is None and self.select:

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::catalog::TableProvider;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast};
 use fletch_executor::transform::TransformTable;
 use fletch_udfs::Result;
-use fletch_udfs::column_info::ColumnInfo;
+use fletch_udfs::column_info::{ColumnInfo, value_type};
 use fletch_udfs::definition::Stage;
 use fletch_udfs::model::{Model, Segment};
 use fletch_udfs::program::{ProgramBuilder, Rows};
@@ -43,12 +44,33 @@ async fn with_widths(driver: &Driver, segment: &Segment<'_>, input: LogicalPlan)
     Ok(LogicalPlanBuilder::from(input).project(columns)?.build()?)
 }
 
+/// The same rows, for which `/` cuts off no fraction that it kept for the training rows.
+fn with_fitted_division(driver: &Driver, segment: &Segment<'_>, input: LogicalPlan) -> Result<LogicalPlan> {
+    let (schema, changed) = (input.schema().clone(), segment.divided_otherwise(input.schema().as_arrow()));
+    if changed.is_empty() {
+        return Ok(input);
+    }
+    let mut columns: Vec<_> = schema.columns().into_iter().map(Expr::Column).collect();
+    for at in changed {
+        let (table, field) = schema.qualified_field(at);
+        if value_type(field.data_type()).is_integer() {
+            columns[at] = cast(columns[at].clone(), DataType::Float64).alias_qualified(table.cloned(), field.name());
+        } else {
+            driver.warn(format!(
+                "column '{}' held integers when the model was fitted, of which a SQLTransformer's / drops the remainder, and holds floats now. Cast it in the statement.",
+                field.name()
+            ));
+        }
+    }
+    Ok(LogicalPlanBuilder::from(input).project(columns)?.build()?)
+}
+
 /// The input of the model's last segment: `input` itself, unless the model has queries.
 pub async fn through_queries(driver: &Driver, model: &Arc<Model>, mut input: LogicalPlan) -> Result<LogicalPlan> {
     columns_of(&input)?;
     let mut is_sorted = false;
     for (at, segment) in model.segments().iter().enumerate() {
-        input = with_widths(driver, segment, input).await?;
+        input = with_fitted_division(driver, segment, with_widths(driver, segment, input).await?)?;
         let applied = segment.add_to(&mut ProgramBuilder::default(), input.schema().as_arrow(), Rows::ALL)?;
         applied.warnings.into_iter().for_each(|warning| driver.warn(warning));
         if let Some(query) = segment.query {

@@ -216,7 +216,7 @@ fn an_executor_that_is_lost_after_any_task_of_a_shuffle_repeats_and_loses_no_row
     let groups = "SELECT id % 1000 AS k, count(*) AS n FROM 'four' GROUP BY 1";
     let plain = format!("SELECT sum(n), count(*) FROM ({groups})");
     // Here the failed fetch passes through an operator of ours.
-    let fenced = format!("SELECT sum(n), count(*) FROM ({groups} UNION ALL SELECT id, id FROM 'four' WHERE id < 0)");
+    let fenced = format!("SELECT sum(n), count(*) FROM ({groups} UNION ALL SELECT id, 0 FROM 'four' WHERE id < 0)");
     let moments = (3..=6).map(|tasks| (tasks, &plain)).chain([(4, &fenced), (3, &fenced), (5, &fenced)]);
     for ((tasks, sql), signal) in moments.zip([libc::SIGKILL, libc::SIGTERM].into_iter().cycle()) {
         let done = || sandbox.tasks_completed().iter().sum::<u64>();

@@ -188,7 +188,7 @@ fn a_guessed_type_that_the_answer_may_depend_on_gets_a_warning() {
     ];
     let of_cells = [
         ("length(n) AS a", "\"1,000\"", "n"),
-        ("n = 5 AS a", " 5", "n"),
+        ("n = 5 AS a", "\" 5\"", "n"),
         ("n IS NULL AS a", "NA", "n"),
         ("coalesce(n, 0) + 1 AS a", "NA", "n"),
         ("n IS NULL AS a", "", ""),

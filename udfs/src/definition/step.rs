@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use serde_json::value::RawValue;
 
 use super::erased::Learned;
-use super::{FittedValues, Stage, Wiring};
+use super::{FittedValues, Produces, Stage, Wiring};
 use crate::affine::Affine;
-use crate::column_info::{ColumnInfo, ColumnType};
+use crate::column_info::{ColumnInfo, ColumnType, value_type};
 use crate::kernel::{AnyKernel, Unready};
 use crate::spark::{Export, Saved, Written};
 use crate::summary::Summary;
@@ -143,7 +144,11 @@ impl Step {
             }
             is_unchanged &=
                 fitted.shape.data_type == actual.shape.data_type && fitted.shape.sparse == actual.shape.sparse;
-            fitted.shape.data_type = actual.shape.data_type.clone();
+            // New numbers that happen to be whole must not have what is filled in cut off.
+            let were_floats = matches!(output.produces, Produces::Filled { .. })
+                && value_type(&fitted.shape.data_type).is_floating()
+                && value_type(&actual.shape.data_type).is_integer();
+            fitted.shape.data_type = if were_floats { DataType::Float64 } else { actual.shape.data_type.clone() };
             fitted.shape.sparse = actual.shape.sparse;
         }
         if is_unchanged {

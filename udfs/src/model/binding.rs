@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use itertools::Itertools;
 
 use super::{FittedStage, Model, Work};
-use crate::column_info::{Clash, ColumnInfo, ColumnType, Scope, find_name};
+use crate::column_info::{Clash, ColumnInfo, ColumnType, Scope, find_name, value_type};
 use crate::definition::{Absence, Skips, Stage, Step};
 use crate::program::{Produced, Program, ProgramBuilder, Rows, Runner, Slot};
 use crate::values::Vectors;
@@ -119,6 +119,28 @@ impl Segment<'_> {
             }
         }
         columns
+    }
+
+    /// The positions of the columns that the query may divide, and that hold integers now but held floats when fitted, or the
+    /// other way round. Spark's `/` is the same for both.
+    pub fn divided_otherwise(&self, schema: &Schema) -> Vec<usize> {
+        let statement =
+            self.query.filter(|query| !self.is_open && query.dialect().is_none()).and_then(Stage::statement);
+        let Some(statement) = statement.filter(|text| text.contains('/')).map(str::to_lowercase) else {
+            return Vec::new();
+        };
+        let is_letter = |letter: char| letter.is_alphanumeric() || letter == '_';
+        let is_named = |name: &str| {
+            let is_word =
+                |(at, _)| !statement[..at].ends_with(is_letter) && !statement[at + name.len()..].starts_with(is_letter);
+            statement.match_indices(name).any(is_word)
+        };
+        let has_changed = |known: &ColumnInfo| {
+            let at = find_name(&known.name, schema.fields().iter().map(|field| field.name().as_str())).ok()?;
+            let types = [value_type(&known.shape.data_type), value_type(schema.field(at).data_type())];
+            (types.iter().any(|own| own.is_integer()) && types.iter().any(|own| own.is_floating())).then_some(at)
+        };
+        self.known.iter().filter(|known| is_named(&known.name.to_lowercase())).filter_map(has_changed).collect()
     }
 
     /// The positions of a table's vector columns of which only a row can tell how wide they are, or whether sparse. Each is

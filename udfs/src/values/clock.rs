@@ -38,6 +38,12 @@ fn seconds_of_number(number: f64) -> Option<i64> {
     }
 }
 
+fn seen_from(zone: Option<Tz>, seconds: i64) -> Option<i64> {
+    let Some(zone) = zone else { return Some(seconds) };
+    let ahead = zone.offset_from_utc_datetime(&DateTime::from_timestamp(seconds, 0)?.naive_utc());
+    Some(seconds + i64::from(ahead.fix().local_minus_utc()))
+}
+
 impl Clock {
     pub const DAY: i64 = 86_400;
 
@@ -45,8 +51,11 @@ impl Clock {
     pub fn read(&self, column: &Column) -> Result<(Vec<Option<i64>>, BooleanBuffer)> {
         let (mut seconds, is_present): (Vec<Option<i64>>, Vec<bool>) = match column.column_type() {
             ColumnType::Text => {
-                let parse =
-                    |text: &str| Some(parse_moment_or_time(text, self.order)?.microseconds.div_euclid(1_000_000));
+                let zone = self.zone.as_deref().map(str::parse::<Tz>).transpose()?;
+                let parse = |text: &str| {
+                    let moment = parse_moment_or_time(text, self.order)?;
+                    seen_from(zone.filter(|_| moment.form.has_zone), moment.microseconds.div_euclid(1_000_000))
+                };
                 let read = |text: Option<&str>| {
                     (text.and_then(parse), text.is_some_and(|text| !is_missing(text.trim().as_bytes())))
                 };
@@ -84,14 +93,11 @@ impl Clock {
             TimeUnit::Nanosecond => 1_000_000_000,
         };
         let zone = zone.map(|own| self.zone.as_deref().unwrap_or(own).parse::<Tz>()).transpose()?;
-        let local = |seconds: i64| match &zone {
-            Some(zone) => {
-                let ahead = zone.offset_from_utc_datetime(&DateTime::from_timestamp(seconds, 0)?.naive_utc());
-                Some(seconds + i64::from(ahead.fix().local_minus_utc()))
-            }
-            None => Some(seconds),
-        };
         let ticks = cast(&cast(array, &plain)?, &DataType::Int64)?;
-        Ok(ticks.as_primitive::<Int64Type>().iter().map(|ticks| local(ticks?.div_euclid(per_second))).collect())
+        Ok(ticks
+            .as_primitive::<Int64Type>()
+            .iter()
+            .map(|ticks| seen_from(zone, ticks?.div_euclid(per_second)))
+            .collect())
     }
 }

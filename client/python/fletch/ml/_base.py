@@ -82,6 +82,11 @@ class Stage(Params):
         self.write().save(path)
 
     @classmethod
+    def read(cls) -> type[Self]:
+        """For `read().load(path)`."""
+        return cls
+
+    @classmethod
     def load(cls, path: Path) -> Self:
         """Reads what `save` wrote, or a fitted stage that Spark saved."""
         saved = None if issubclass(cls, Model) else _saving.read_stages(path)
@@ -128,6 +133,14 @@ class Model(Transformer):
             if fixed := sorted(changed - _CHANGEABLE - _CHANGEABLE_IN.get(self._stage, set())):
                 raise Error(
                     f"{fixed[0]} went into the fit of this {type(self).__name__}. Set it on the stage, and fit again."
+                )
+            before, after = (own.get("inputCols") or [] for own in (self._given, given))
+            # Spark finds an Imputer's values by name, and Fletch by position.
+            if self._stage == "Imputer" and any(
+                new in before for old, new in zip(before, after, strict=False) if old != new
+            ):
+                raise Error(
+                    f"this ImputerModel's values are for {before}, in that order. Keep the order, or fit again."
                 )
             self._fitted = Applier(self._model.with_parameters(self._stage, encoded(given)))
             self.__dict__.pop("_values", None)

@@ -52,6 +52,9 @@ class Pipeline:
         self._stages = list(value)
         return self
 
+    def setParams(self, *, stages: Iterable[Step]) -> Self:
+        return self.setStages(stages)
+
     def copy(self, extra: ParamMap | None = None) -> Self:
         return copy.copy(self).setStages(stage.copy(extra) for stage in flattened(self._stages))
 
@@ -71,6 +74,11 @@ class Pipeline:
 
     def save(self, path: Path) -> None:
         self.write().save(path)
+
+    @classmethod
+    def read(cls) -> type[Self]:
+        """For `read().load(path)`."""
+        return cls
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -99,6 +107,11 @@ class PipelineModel(Transforms):
         model = cls([])
         model._stages, model._whole = None, (Applier(whole), [])
         return model
+
+    @classmethod
+    def read(cls) -> type[Self]:
+        """For `read().load(path)`."""
+        return cls
 
     @classmethod
     def load(cls, path: Path) -> Self:
