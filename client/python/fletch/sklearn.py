@@ -40,7 +40,7 @@ def _column(name: str, values: Any) -> Any:
 
 
 def _target(y: Any, rows: int) -> Any:
-    values = y if is_a(y, "pandas", "Series") else np.asarray(y)
+    values: Any = y if is_a(y, "pandas", "Series") else np.asarray(y)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.shape != (rows,):
