@@ -123,7 +123,7 @@ fn an_id_that_was_not_named_parts_separate_records_but_no_copies() {
     let job = "extract t.csv --target y --auto --test-fraction 0.2 --output split --overwrite";
     assert!(sandbox.ok(job).stderr.contains("If they are copies, remove them first"));
     // Nine rows in ten have their zone's label.
-    let records = |row: usize, _| format!("{row},z{},{}", row % 499, coin(row % 499) ^ u64::from(row % 10 == 0));
+    let records = |row: usize, _| format!("{row},z{},{}", row % 499, coin(row % 499) ^ u64::from(row % 10 == 1));
     sandbox.write("t.csv", csv("serial,zone,y", 5_000, records));
     assert!(strongest(&sandbox, "") > 0.7);
     assert_eq!(sandbox.json(job)["fitScans"], 3);
