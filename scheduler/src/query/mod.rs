@@ -238,8 +238,7 @@ impl<'a> Setting<'a> {
             fletch_udfs::sql::register_with(&context, models);
             state = context.state();
         }
-        state.register_relation_planner(Arc::new(MergingKeys))?;
-        let (mut names_subqueries, mut qualifies_keys, mut trusts_keys) = (false, false, false);
+        let (mut names_subqueries, mut qualifies_keys, mut trusts_keys, mut renames) = (false, false, false, true);
         for _ in 0..MAX_RESPELLINGS {
             let mut statement = parse(tokens.clone())?;
             Relations::resolve(&mut statement, &tokens, &given, &session_tables)?;
@@ -259,9 +258,12 @@ impl<'a> Setting<'a> {
                 Parameters::Bound(values) => syntax::visit(&mut statement, &mut parameters::Marking(values))?,
                 Parameters::Unbound(findings) => syntax::visit(&mut statement, &mut *findings.lock())?,
             }
-            syntax::visit(&mut statement, &mut namesakes::Namesakes(state.aggregate_functions()))?;
+            if renames {
+                syntax::visit(&mut statement, &mut namesakes::Namesakes(state.aggregate_functions()))?;
+            }
             let has_hidden_star = is_wide && lone_star::hide(&mut statement);
             let mut planning = state.clone();
+            planning.register_relation_planner(Arc::new(MergingKeys { of_inner_joins: renames }))?;
             if !trusts_keys {
                 planning.register_relation_planner(Arc::new(Independent::default()))?;
             }
@@ -290,6 +292,8 @@ impl<'a> Setting<'a> {
                 },
                 // A query may show a column that it does not group by, if its keys determine that.
                 DataFusionError::Plan(_) if !trusts_keys => trusts_keys = true,
+                // It may also spell a key in another way than that which was given a new name.
+                DataFusionError::Plan(_) if renames => renames = false,
                 _ => {
                     let tables = given.iter().copied().chain(session_tables.iter().map(String::as_str));
                     return Err(explain(cause.into(), tables));

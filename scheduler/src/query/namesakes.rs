@@ -14,6 +14,8 @@ use datafusion::sql::sqlparser::ast::{
 use fletch_udfs::Error;
 use indexmap::{IndexMap, IndexSet};
 
+use super::syntax::cast_to;
+
 const IDENTITY: &str = "coalesce";
 
 /// With the session's aggregate functions.
@@ -65,6 +67,7 @@ fn spelling(expr: &Expr, is_exact: bool) -> String {
                 Expr::Function(call)
             }
             Expr::Cast { expr, .. } if !is_exact => *expr,
+            Expr::Cast { kind: ast::CastKind::DoubleColon, expr, data_type, .. } => cast_to(*expr, data_type),
             Expr::BinaryOp { .. } | Expr::UnaryOp { .. } if is_exact => Expr::Nested(own.into()),
             _ => own,
         });
@@ -176,7 +179,8 @@ impl Namesakes<'_> {
         // Where ORDER BY has the name of a key but means something else, that key gives the name up.
         let mut taken = HashSet::new();
         walk(order, |expr| {
-            if !has_keys || self.is_computed(expr) {
+            let is_alias = |item: &SelectItem| matches!((item, &*expr), (SelectItem::ExprWithAlias { alias, .. }, Expr::Identifier(name)) if alias == name);
+            if !has_keys || self.is_computed(expr) || select.projection.iter().any(is_alias) {
                 return false;
             }
             let name = spelling(expr, false);

@@ -175,7 +175,10 @@ impl VisitorMut for Qualifying {
 
 /// Plans the joins that [`Bracketing`] has named.
 #[derive(Debug)]
-pub struct MergingKeys;
+pub struct MergingKeys {
+    /// Their keys are equal, so this decides only where `*` shows them.
+    pub of_inner_joins: bool,
+}
 
 impl RelationPlanner for MergingKeys {
     fn plan_relation(
@@ -189,7 +192,8 @@ impl RelationPlanner for MergingKeys {
             {
                 let joined = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
                 Ok(RelationPlanning::Planned(
-                    PlannedRelation::new(with_merged_keys(joined, &alias.name.value)?, None).into(),
+                    PlannedRelation::new(with_merged_keys(joined, &alias.name.value, self.of_inner_joins)?, None)
+                        .into(),
                 ))
             }
             other => Ok(RelationPlanning::Original(other.into())),
@@ -197,14 +201,17 @@ impl RelationPlanner for MergingKeys {
     }
 }
 
-fn with_merged_keys(plan: LogicalPlan, table: &str) -> Result<LogicalPlan> {
+fn with_merged_keys(plan: LogicalPlan, table: &str, of_inner_joins: bool) -> Result<LogicalPlan> {
     let LogicalPlan::Join(join) = &plan else { return Ok(plan) };
     let keys = join.on.iter().filter_map(|(left, right)| left.try_as_col().zip(right.try_as_col()));
     let (earlier, keys): (_, Vec<_>) = (plan.using_columns()?, keys.collect());
     let is_chained =
         keys.iter().any(|key| earlier.iter().filter(|set| set.contains(key.0) || set.contains(key.1)).count() > 1);
-    let is_right_already =
-        matches!(join.join_type, JoinType::Inner | JoinType::Left) && keys.iter().all(|(left, right)| left < right);
+    let shows_left = keys.iter().all(|(left, right)| left < right);
+    let is_right_already = match join.join_type {
+        JoinType::Inner => shows_left || !of_inner_joins,
+        other => other == JoinType::Left && shows_left,
+    };
     if keys.is_empty() || (is_right_already && !is_chained && !table.ends_with(IN_CONDITION)) {
         return Ok(plan);
     }
