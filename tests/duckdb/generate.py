@@ -110,7 +110,7 @@ class Query:
         edge = self.pick(["0", "0.3", "1", "2.75"])
         return self.one_of(
             lambda: f"binarize({argument}, {edge})",
-            lambda: f"bucketize({argument}, [-1e9, {edge}, {self.pick([3, 5])}, 1e9])",
+            lambda: f"bucketize({argument}, [-1e15, {edge}, {self.pick([3, 5])}, 1e15])",
         )
 
     def aggregate(self, kind: str, scope: Scope) -> str:

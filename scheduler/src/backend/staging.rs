@@ -1,7 +1,7 @@
 //! Keeps a query's answer right when Ballista cuts its plan into stages.
 //!
-//! Ballista swaps the sides of joins and changes their partitions after the optimiser has relied on both. It also gives
-//! each task only some partitions of an operator that may need to see all.
+//! Ballista swaps the sides of joins and changes their partitions after the optimiser has run, which the fence above each
+//! join allows for. It also gives each task only some partitions of an operator that may need to see all.
 
 use std::sync::Arc;
 
@@ -9,7 +9,6 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{JoinType, Result};
 use datafusion::config::ConfigOptions;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::empty::EmptyExec;
@@ -23,12 +22,14 @@ use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use fletch_executor::fence::Fence;
 
+use crate::rewrite::fences::insert_fencing;
+
 type Plan = Arc<dyn ExecutionPlan>;
 
 /// DataFusion's rules, with the fences put up just before sorts and exchanges are placed.
 pub fn optimizer_rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
-    let (mut rules, placing) = (PhysicalOptimizer::new().rules, EnsureRequirements::new());
-    rules.insert(rules.iter().position(|rule| rule.name() == placing.name()).unwrap_or(0), Arc::new(Fences));
+    let mut rules = PhysicalOptimizer::new().rules;
+    insert_fencing(&mut rules, Arc::new(Fences));
     rules
 }
 
@@ -45,18 +46,15 @@ impl PhysicalOptimizerRule for Fences {
                 // Past an exchange nothing is known of equal or constant columns, so its sort must not count on them.
                 return node.map_children(|input| Ok(Transformed::yes(Fence::above(input))));
             }
-            let is_join = node.is::<HashJoinExec>() || node.is::<NestedLoopJoinExec>() || node.is::<CrossJoinExec>();
-            if !is_join && !node.is::<UnionExec>() {
+            if node.is::<UnionExec>() {
+                // Branches that are partitioned alike would be interleaved, which a stage cannot tell of its inputs.
+                return node.map_children(|branch| Ok(Transformed::yes(Fence::above(branch))));
+            }
+            if !needs_whole_right_side(&node) {
                 return Ok(Transformed::no(node));
             }
-            let mut children: Vec<Plan> = node.children().into_iter().cloned().collect();
-            if needs_whole_right_side(&node) {
-                children[1] = Fence::gathering(children[1].clone());
-            } else if !is_join {
-                // Branches that are partitioned alike would be interleaved, which a stage cannot tell of its inputs.
-                children = children.into_iter().map(Fence::above).collect();
-            }
-            Ok(Transformed::yes(Fence::above(replace_children_if_necessary(node, children)?)))
+            let sides = vec![node.children()[0].clone(), Fence::gathering(node.children()[1].clone())];
+            replace_children_if_necessary(node, sides).map(Transformed::yes)
         };
         plan.transform_up(fence).data()
     }

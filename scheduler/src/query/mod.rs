@@ -1,12 +1,13 @@
 //! From the text of one statement to a logical plan whose files are open and whose models are fixed.
 
 mod ambiguity;
+mod attempts;
 mod constant_keys;
 mod distinct_order;
+mod exact_names;
 mod first_vector;
 mod lineage;
 mod lone_star;
-mod namesakes;
 mod order;
 mod parameter_types;
 pub(crate) mod parameters;
@@ -14,6 +15,7 @@ mod relations;
 mod row_numbers;
 mod show_functions;
 mod spelling;
+mod stars;
 pub(crate) mod syntax;
 pub(crate) mod tokens;
 mod transform;
@@ -26,7 +28,7 @@ use datafusion::catalog::{
     SchemaProvider, TableProvider,
 };
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{DataFusionError, ResolvedTableReference, SchemaError, TableReference};
+use datafusion::common::{ResolvedTableReference, TableReference};
 use datafusion::datasource::ViewTable;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{LogicalPlan, Statement};
@@ -49,16 +51,12 @@ pub use transform::{plan_transformer, through_queries, transformed};
 
 use crate::driver::Driver;
 use crate::rewrite::corrected;
-use crate::rewrite::dependencies::Independent;
-use crate::rewrite::using::{Bracketing, MergingKeys};
-use constant_keys::ConstantKeys;
+use attempts::{Attempts, Planned};
 use parameters::{Findings, NO_MODEL, Parameters};
-use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations, name_subqueries};
+use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations};
 use syntax::parse;
 use tokens::{check_depth, tokenize};
 
-/// Each mends one name, so this is far more than a real query needs.
-const MAX_RESPELLINGS: usize = 64;
 const MAX_NESTED_TRANSFORMS: usize = 16;
 
 /// The catalog and schema of the tables that a statement names without one.
@@ -197,10 +195,7 @@ impl<'a> Setting<'a> {
     pub async fn plan(self, tokens: Vec<TokenWithSpan>) -> Result<LogicalPlan> {
         let mut tokens = show_functions::rewrite(tokens)?;
         check_depth(&tokens)?;
-        let values = match self.parameters {
-            Parameters::Bound(values) => values,
-            Parameters::Unbound(_) => &[],
-        };
+        let values = self.parameters.values();
         parameters::bind_model_names(&mut tokens, self.parameters);
         let mut state = self.driver.context.state();
         let place = self.surroundings.map_or_else(|| Place::current(self.driver), |own| own.place.clone());
@@ -226,7 +221,7 @@ impl<'a> Setting<'a> {
             schemas.extend(self.driver.context.table_provider(name).await.ok().map(|table| table.schema()));
         }
         known.extend(schemas.iter().flat_map(|schema| schema.fields()).map(|field| field.name().clone()));
-        let is_wide = schemas.iter().any(|schema| schema.fields().len() >= lone_star::FEWEST_COLUMNS);
+        let has_wide_table = schemas.iter().any(|schema| schema.fields().len() >= lone_star::FEWEST_COLUMNS);
         spelling::unify(&mut tokens, known);
 
         let mut state = with_own_tables(state, own)?;
@@ -238,69 +233,22 @@ impl<'a> Setting<'a> {
             fletch_udfs::sql::register_with(&context, models);
             state = context.state();
         }
-        let (mut names_subqueries, mut qualifies_keys, mut trusts_keys, mut renames) = (false, false, false, true);
-        for _ in 0..MAX_RESPELLINGS {
-            let mut statement = parse(tokens.clone())?;
-            Relations::resolve(&mut statement, &tokens, &given, &session_tables)?;
-            if names_subqueries {
-                name_subqueries(&mut statement)?;
-            }
-            syntax::visit(&mut statement, &mut distinct_order::DistinctOrder)?;
-            syntax::visit(&mut statement, &mut Bracketing::new(qualifies_keys))?;
-            let bare_names = ambiguity::bare_names(&mut statement)?;
-            let mut named_columns = Vec::new();
-            if !matches!(self.parameters, Parameters::Bound([])) {
-                named_columns = parameters::name_columns(&mut statement, &column_names)?;
-            }
-            syntax::visit(&mut statement, &mut ConstantKeys(values))?;
-            match self.parameters {
-                Parameters::Bound([]) => {}
-                Parameters::Bound(values) => syntax::visit(&mut statement, &mut parameters::Marking(values))?,
-                Parameters::Unbound(findings) => syntax::visit(&mut statement, &mut *findings.lock())?,
-            }
-            if renames {
-                syntax::visit(&mut statement, &mut namesakes::Namesakes(state.aggregate_functions()))?;
-            }
-            let has_hidden_star = is_wide && lone_star::hide(&mut statement);
-            let mut planning = state.clone();
-            planning.register_relation_planner(Arc::new(MergingKeys { of_inner_joins: renames }))?;
-            if !trusts_keys {
-                planning.register_relation_planner(Arc::new(Independent::default()))?;
-            }
-            let cause = match planning.statement_to_plan(statement).await {
-                Ok(plan) => {
-                    let plan = if has_hidden_star { lone_star::restore(plan)? } else { plan };
-                    ambiguity::check(&plan, &bare_names)?;
-                    match self.parameters {
-                        Parameters::Bound(_) => check_bound(&plan)?,
-                        Parameters::Unbound(findings) => findings.lock().learn(&plan, &named_columns)?,
-                    }
-                    return Ok(corrected(plan, state.config_options())?);
-                }
-                Err(cause) => cause,
-            };
-            match cause.find_root() {
-                DataFusionError::SchemaError(fault, _) => match &**fault {
-                    SchemaError::FieldNotFound { field, valid_fields } => {
-                        spelling::mend(&mut tokens, field, &lone_star::without_stand_in(valid_fields))?
-                    }
-                    // A subquery without an alias keeps its tables' names, and queries that work may use those.
-                    _ if !names_subqueries => names_subqueries = true,
-                    // An operator that asks for its operand's type, as `||` does, finds a bare key of USING ambiguous.
-                    _ if !qualifies_keys => qualifies_keys = true,
-                    _ => return Err(cause.into()),
-                },
-                // A query may show a column that it does not group by, if its keys determine that.
-                DataFusionError::Plan(_) if !trusts_keys => trusts_keys = true,
-                // It may also spell a key in another way than that which was given a new name.
-                DataFusionError::Plan(_) if renames => renames = false,
-                _ => {
-                    let tables = given.iter().copied().chain(session_tables.iter().map(String::as_str));
-                    return Err(explain(cause.into(), tables));
-                }
-            }
+        let attempts = Attempts {
+            tokens,
+            state: &state,
+            given: &given,
+            session_tables: &session_tables,
+            parameters: self.parameters,
+            column_names,
+            has_wide_table,
+        };
+        let tables = given.iter().copied().chain(session_tables.iter().map(String::as_str));
+        let Planned { plan, named_columns } = attempts.plan().await?.map_err(|cause| explain(cause, tables))?;
+        match self.parameters {
+            Parameters::Bound(_) => check_bound(&plan)?,
+            Parameters::Unbound(findings) => findings.lock().learn(&plan, &named_columns)?,
         }
-        Err(error!("too many of the query's names differ in letter case from their columns. Spell them exactly."))
+        Ok(corrected(plan, state.config_options())?)
     }
 
     async fn open(&self, table: &Own) -> Result<Arc<dyn TableProvider>> {

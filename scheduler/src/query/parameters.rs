@@ -43,6 +43,12 @@ pub enum Parameters<'a> {
     Unbound(&'a Mutex<Findings>),
 }
 
+impl<'a> Parameters<'a> {
+    pub(super) fn values(self) -> &'a [ScalarValue] {
+        if let Self::Bound(values) = self { values } else { &[] }
+    }
+}
+
 /// Counted from 0, for `$1` or `?1`.
 pub fn position_of(placeholder: &str) -> Option<usize> {
     placeholder.get(1..)?.parse::<usize>().ok()?.checked_sub(1)

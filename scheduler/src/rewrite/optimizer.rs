@@ -17,6 +17,7 @@ use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::dependencies::doubt_dependencies;
+use super::fences::{DoubtProperties, insert_fencing};
 use super::offsets::PinSortsOfOffsets;
 use super::physical_filters;
 use super::simplifier::keep_lists_apart;
@@ -60,6 +61,7 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
     }
     rules.push(Arc::new(LAST));
     let mut physical: Vec<_> = state.physical_optimizers().iter().map(physical_filters::guarded).collect();
+    insert_fencing(&mut physical, Arc::new(DoubtProperties));
     physical.push(Arc::new(super::long_limits::SpillLongLimits));
     physical.insert(0, Arc::new(PinSortsOfOffsets));
     let id = state.session_id().to_owned();

@@ -7,7 +7,7 @@
 use std::ops::ControlFlow;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult};
-use datafusion::common::{Column, JoinConstraint, JoinType, Result};
+use datafusion::common::{Column, ExprSchema, JoinConstraint, JoinType, Result, TableReference};
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, LogicalPlanBuilder};
@@ -33,6 +33,20 @@ pub struct Bracketing {
 
 pub fn is_lateral(table: &TableFactor) -> bool {
     matches!(table, TableFactor::Derived { lateral: true, .. })
+}
+
+pub fn bracketed(tables: TableWithJoins, name: String) -> TableFactor {
+    let alias = Some(TableAlias { explicit: true, name: Ident::new(name), columns: Vec::new(), at: None });
+    TableFactor::NestedJoin { table_with_joins: Box::new(tables), alias }
+}
+
+/// Once the joins have been bracketed.
+pub fn has_merged_keys(tables: &TableWithJoins) -> bool {
+    tables.joins.iter().map(|join| &join.relation).chain([&tables.relation]).any(|table| match table {
+        TableFactor::NestedJoin { alias: Some(alias), .. } => alias.name.value.starts_with(MERGED),
+        TableFactor::NestedJoin { table_with_joins, alias: None } => has_merged_keys(table_with_joins),
+        _ => false,
+    })
 }
 
 /// Those that the statement names. A natural join has none.
@@ -78,8 +92,7 @@ impl Bracketing {
             if let Some(name) = name {
                 let inner =
                     TableWithJoins { relation: tables.relation.clone(), joins: std::mem::take(&mut tables.joins) };
-                let alias = Some(TableAlias { explicit: true, name: Ident::new(name), columns: Vec::new(), at: None });
-                tables.relation = TableFactor::NestedJoin { table_with_joins: Box::new(inner), alias };
+                tables.relation = bracketed(inner, name);
             }
         }
     }
@@ -175,10 +188,7 @@ impl VisitorMut for Qualifying {
 
 /// Plans the joins that [`Bracketing`] has named.
 #[derive(Debug)]
-pub struct MergingKeys {
-    /// Their keys are equal, so this decides only where `*` shows them.
-    pub of_inner_joins: bool,
-}
+pub struct MergingKeys;
 
 impl RelationPlanner for MergingKeys {
     fn plan_relation(
@@ -192,8 +202,7 @@ impl RelationPlanner for MergingKeys {
             {
                 let joined = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
                 Ok(RelationPlanning::Planned(
-                    PlannedRelation::new(with_merged_keys(joined, &alias.name.value, self.of_inner_joins)?, None)
-                        .into(),
+                    PlannedRelation::new(with_merged_keys(joined, &alias.name.value)?, None).into(),
                 ))
             }
             other => Ok(RelationPlanning::Original(other.into())),
@@ -201,23 +210,20 @@ impl RelationPlanner for MergingKeys {
     }
 }
 
-fn with_merged_keys(plan: LogicalPlan, table: &str, of_inner_joins: bool) -> Result<LogicalPlan> {
+fn with_merged_keys(plan: LogicalPlan, table: &str) -> Result<LogicalPlan> {
     let LogicalPlan::Join(join) = &plan else { return Ok(plan) };
     let keys = join.on.iter().filter_map(|(left, right)| left.try_as_col().zip(right.try_as_col()));
     let (earlier, keys): (_, Vec<_>) = (plan.using_columns()?, keys.collect());
     let is_chained =
         keys.iter().any(|key| earlier.iter().filter(|set| set.contains(key.0) || set.contains(key.1)).count() > 1);
     let shows_left = keys.iter().all(|(left, right)| left < right);
-    let is_right_already = match join.join_type {
-        JoinType::Inner => shows_left || !of_inner_joins,
-        other => other == JoinType::Left && shows_left,
-    };
+    let is_right_already = shows_left && matches!(join.join_type, JoinType::Inner | JoinType::Left);
     if keys.is_empty() || (is_right_already && !is_chained && !table.ends_with(IN_CONDITION)) {
         return Ok(plan);
     }
     let (mut columns, mut marks) = (build::columns(&plan), Vec::new());
     for (left, right) in keys {
-        let merged = Column::new(Some(datafusion::common::TableReference::bare(table)), &left.name);
+        let merged = Column::new(Some(TableReference::bare(table)), &left.name);
         let sets = earlier.iter().filter(|set| set.contains(left) || set.contains(right));
         let same = sets.flatten().filter(|column| column.name == left.name);
         marks.extend(same.map(|column| (Expr::from(merged.clone()), Expr::from(column.clone()))));
@@ -240,15 +246,54 @@ fn with_merged_keys(plan: LogicalPlan, table: &str, of_inner_joins: bool) -> Res
     Ok(LogicalPlan::Join(Join { on: marks, join_constraint: JoinConstraint::Using, ..marked }))
 }
 
+/// The tables' own columns that have this one's type and value in every row of the joins, the leftmost first. A full
+/// join's merged key has none but itself.
+pub fn equal_keys(joins: &LogicalPlan, column: &Column) -> Vec<Column> {
+    let mut pairs = Vec::new();
+    collect_equal_pairs(joins, &mut pairs);
+    let mut found = vec![column.clone()];
+    while let Some(pair) = pairs.iter().find(|pair| found.contains(&pair.0) != found.contains(&pair.1)) {
+        found.push(if found.contains(&pair.0) { &pair.1 } else { &pair.0 }.clone());
+    }
+    found.retain(|key| joins.schema().has_column(key));
+    found.sort_by_key(|key| (is_merged(key.relation.as_ref()), joins.schema().maybe_index_of_column(key)));
+    found
+}
+
+fn is_merged(table: Option<&TableReference>) -> bool {
+    table.is_some_and(|table| table.table().starts_with(MERGED))
+}
+
+fn collect_equal_pairs(joins: &LogicalPlan, pairs: &mut Vec<(Column, Column)>) {
+    let LogicalPlan::Join(join) = joins else { return };
+    if let LogicalPlan::Projection(merging) = &*join.left
+        && is_mark(join)
+    {
+        pairs.extend(merging.expr.iter().filter_map(|expr| match expr {
+            Expr::Alias(key) => Some((Column::new(key.relation.clone(), &key.name), key.expr.try_as_col()?.clone())),
+            _ => None,
+        }));
+        return collect_equal_pairs(&merging.input, pairs);
+    }
+    let type_of = |key: &Column| join.schema.field_from_column(key).ok().map(|field| field.data_type());
+    let keys = join.on.iter().filter_map(|(left, right)| left.try_as_col().zip(right.try_as_col()));
+    let equal = keys.filter(|(left, right)| join.join_type == JoinType::Inner && type_of(left) == type_of(right));
+    pairs.extend(equal.map(|(left, right)| (left.clone(), right.clone())));
+    collect_equal_pairs(&join.left, pairs);
+    collect_equal_pairs(&join.right, pairs);
+}
+
+fn is_mark(join: &Join) -> bool {
+    join.join_constraint == JoinConstraint::Using && join.right.schema().fields().is_empty()
+}
+
 /// Once every name is resolved.
 pub fn without_marks(plan: LogicalPlan) -> Result<LogicalPlan> {
     let unmark = |node: LogicalPlan| {
         Ok(match node {
+            LogicalPlan::Join(join) if is_mark(&join) => Transformed::yes((*join.left).clone()),
             LogicalPlan::Join(join) if join.join_constraint == JoinConstraint::Using => {
-                Transformed::yes(match join.right.schema().fields()[..] {
-                    [] => (*join.left).clone(),
-                    _ => LogicalPlan::Join(Join { join_constraint: JoinConstraint::On, ..join }),
-                })
+                Transformed::yes(LogicalPlan::Join(Join { join_constraint: JoinConstraint::On, ..join }))
             }
             other => Transformed::no(other),
         })

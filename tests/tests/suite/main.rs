@@ -39,6 +39,7 @@ mod round_trips;
 mod rust_api;
 mod s3;
 mod s3_identities;
+mod seeming_constants;
 mod spark_models;
 mod spark_sql;
 mod sql;

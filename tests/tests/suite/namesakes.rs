@@ -23,11 +23,34 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
         ("SELECT max(a - (b - c)) + min(a - b - c) - max(a - b - c) FROM t UNION ALL SELECT 0 ORDER BY 1", "-3 0"),
         ("SELECT * FROM (VALUES (1, 10)) y(id, k) JOIN (VALUES (1, 20)) x(id, g) USING (id)", "1,10,20"),
         ("SELECT * FROM (VALUES (10, 1)) y(k, id) NATURAL JOIN (VALUES (20, 1)) x(g, id)", "10,1,20"),
+        ("SELECT a, CAST(a AS VARCHAR) FROM t GROUP BY a, CAST(a AS VARCHAR) ORDER BY a DESC", "9,9 1,1 0,0"),
+        ("SELECT CAST(x AS VARCHAR) FROM t ORDER BY x", "0.5 1.25 1.25 10.25"),
+        ("SELECT (a + b) * 1.0 * c FROM t WHERE a > 0 GROUP BY 1, a, b, c ORDER BY a + b * 1.00 * c", "10.0 9.0"),
+        ("SELECT (a + b) * c::INT r FROM t WHERE a > 0 GROUP BY 1, a, b, c ORDER BY a + b * c::INTEGER", "10 9"),
+        ("SELECT * FROM (SELECT (a + b) * c, a, b, c FROM t WHERE a > 0) ORDER BY a + b * c", "10,1,1,5 9,9,0,1"),
+        (
+            "SELECT rank() OVER (ORDER BY (a + b) * c), rank() OVER (ORDER BY a + b * c) FROM t WHERE a = 1 OR a = 9 ORDER BY 1",
+            "1,2 2,1",
+        ),
+        ("SELECT avg((a + b) * c), mean(a + b * c) FROM t", "4.75,3.75"),
+        (
+            "SELECT count(*) FILTER (WHERE NOT (a = 1 AND k = 1)), count(*) FILTER (WHERE NOT a = 1 AND k = 1) FROM t",
+            "3,1",
+        ),
+        ("SELECT DISTINCT * FROM y JOIN x USING (id) ORDER BY y.id", "10,1,20"),
+        ("SELECT DISTINCT * FROM y JOIN x USING (id) ORDER BY x.id", "10,1,20"),
+        ("SELECT * FROM y JOIN x USING (id) WHERE id > 0 GROUP BY y.id, k, g", "10,1,20"),
+        ("SELECT * FROM y RIGHT JOIN x USING (id) GROUP BY x.id, k, g ORDER BY g", "10,1,20 ,3,21"),
+        ("SELECT * EXCLUDE (id) FROM y JOIN x USING (id)", "10,20"),
+        ("SELECT * EXCLUDE (id) REPLACE (g + id AS g) FROM y FULL JOIN x USING (id) ORDER BY id", "10,21 11, ,24"),
+        ("SELECT y.id, id AS same FROM y LEFT JOIN x USING (id) ORDER BY 1", "1,1 2,2"),
     ];
+    let views = "CREATE VIEW t AS SELECT * FROM 't.csv'; CREATE VIEW y(k, id) AS VALUES (10, 1), (11, 2); \
+        CREATE VIEW x(g, id) AS VALUES (20, 1), (21, 3);";
     for sandbox in crate::embedded_and_cluster() {
         sandbox.write("t.csv", "k,a,b,c,x\n1,1,1,5,1.25\n1,0,0,0,1.25\n2,9,0,1,10.25\n2,0,0,0,0.5\n");
         for (query, want) in cases {
-            let rows = sandbox.rows(&format!("CREATE VIEW t AS SELECT * FROM 't.csv'; {query}"));
+            let rows = sandbox.rows(&format!("{views} {query}"));
             assert_eq!(rows.replace('\n', " "), want, "{query}");
         }
     }

@@ -1,0 +1,195 @@
+//! Has DataFusion plan a statement whose tables are open. Where it fails on one that is valid, the statement is put to it
+//! in another manner. Each manner means the same, and the first that works keeps the most of DataFusion's names.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use datafusion::common::{DataFusionError, SchemaError};
+use datafusion::execution::{FunctionRegistry, SessionState};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::keywords::Keyword;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use fletch_udfs::{Error, Result, error};
+
+use super::constant_keys::ConstantKeys;
+use super::distinct_order::DistinctOrder;
+use super::exact_names::{self, Showing};
+use super::parameters::{self, Parameters};
+use super::relations::{Relations, name_subqueries};
+use super::stars::{LearningColumns, Shown, SpellingStars};
+use super::syntax::{parse, visit};
+use super::{ambiguity, lone_star, spelling};
+use crate::rewrite::dependencies::Independent;
+use crate::rewrite::using::{Bracketing, MergingKeys};
+
+/// Each mends one name or changes the manner, so this is far more than a real query needs.
+const MAX_ATTEMPTS: usize = 80;
+
+#[derive(Clone, Copy, Default)]
+struct Manner {
+    names_subqueries: bool,
+    qualifies_keys: bool,
+    trusts_keys: bool,
+    spells_stars: bool,
+    has_exact_names: bool,
+}
+
+pub struct Attempts<'a> {
+    pub tokens: Vec<TokenWithSpan>,
+    pub state: &'a SessionState,
+    pub given: &'a [&'a str],
+    pub session_tables: &'a [String],
+    pub parameters: Parameters<'a>,
+    /// What the result's columns are called without the parameters' values.
+    pub column_names: HashMap<String, String>,
+    pub has_wide_table: bool,
+}
+
+pub struct Planned {
+    pub plan: LogicalPlan,
+    /// The columns that were given a name since they hold a parameter.
+    pub named_columns: Vec<String>,
+}
+
+struct Prepared {
+    statement: Statement,
+    bare_names: HashSet<String>,
+    named_columns: Vec<String>,
+    has_hidden_star: bool,
+}
+
+impl Attempts<'_> {
+    /// The inner error is DataFusion's.
+    pub async fn plan(mut self) -> Result<Result<Planned>> {
+        let (mut manner, mut first_cause) = (Manner::default(), None);
+        for _ in 0..MAX_ATTEMPTS {
+            let cause = match self.attempt(manner).await? {
+                Ok(planned) => return self.rightly_sorted(planned, manner).await.map(Ok),
+                Err(cause) => cause,
+            };
+            match cause.find_root() {
+                DataFusionError::SchemaError(fault, _) => match &**fault {
+                    SchemaError::FieldNotFound { field, valid_fields } => {
+                        spelling::mend(&mut self.tokens, field, &lone_star::without_stand_in(valid_fields))?;
+                        continue;
+                    }
+                    // A subquery without an alias keeps its tables' names, and queries that work may use those.
+                    _ if !std::mem::replace(&mut manner.names_subqueries, true) => continue,
+                    // An operator that asks for its operand's type, as `||` does, finds a bare key of USING ambiguous.
+                    _ if !std::mem::replace(&mut manner.qualifies_keys, true) => continue,
+                    _ => {}
+                },
+                // A query may show a column that it does not group by, if its keys determine that.
+                DataFusionError::Plan(_) if !std::mem::replace(&mut manner.trusts_keys, true) => continue,
+                DataFusionError::Plan(_) => {}
+                _ => return Ok(Err(cause.into())),
+            }
+            // Later ones would speak of what the user has not written.
+            let cause = first_cause.take().unwrap_or(cause);
+            let Manner { spells_stars, has_exact_names, .. } = manner;
+            manner = if !spells_stars && self.may_have_star_over_keys() {
+                Manner { spells_stars: true, ..Manner::default() }
+            } else if !has_exact_names && self.has_inexact_names()? {
+                Manner { spells_stars, has_exact_names: true, ..Manner::default() }
+            } else {
+                return Ok(Err(cause.into()));
+            };
+            first_cause = Some(cause);
+        }
+        Err(error!("too many of the query's names differ in letter case from their columns. Spell them exactly."))
+    }
+
+    fn words(&self) -> impl Iterator<Item = (&str, Keyword)> {
+        self.tokens.iter().filter_map(|token| match &token.token {
+            Token::Word(word) => Some((word.value.as_str(), word.keyword)),
+            _ => None,
+        })
+    }
+
+    fn may_have_star_over_keys(&self) -> bool {
+        self.tokens.iter().any(|token| token.token == Token::Mul)
+            && self.words().any(|(_, keyword)| matches!(keyword, Keyword::USING | Keyword::NATURAL))
+    }
+
+    fn has_inexact_names(&self) -> Result<bool> {
+        let mut showing = Showing::default();
+        visit(&mut parse(self.tokens.clone())?, &mut showing).map(|()| showing.has_changed)
+    }
+
+    /// A sort that takes a namesake for its key raises no error, so it is compared with one that cannot.
+    async fn rightly_sorted(&self, planned: Planned, manner: Manner) -> Result<Planned> {
+        let words = self.words().map(|(word, _)| word).collect();
+        if manner.has_exact_names
+            || !exact_names::may_sort_by_namesake(&planned.plan, &words)?
+            || !self.has_inexact_names()?
+        {
+            return Ok(planned);
+        }
+        let exact = self.attempt(Manner { has_exact_names: true, ..manner }).await?.map_err(|cause| {
+            error!(
+                "cannot tell which expression ORDER BY means ({}). Name each selected expression with AS, and use those names.",
+                Error::from(cause)
+            )
+        })?;
+        let agree = exact_names::sort_keys(&planned.plan)? == exact_names::sort_keys(&exact.plan)?;
+        Ok(if agree { planned } else { exact })
+    }
+
+    async fn attempt(&self, manner: Manner) -> Result<Result<Planned, DataFusionError>> {
+        let mut known = Shown::new();
+        loop {
+            let Prepared { statement, bare_names, named_columns, has_hidden_star } = self.prepare(manner, &known)?;
+            let (mut state, learning) = (self.state.clone(), Arc::new(LearningColumns::default()));
+            state.register_relation_planner(Arc::new(MergingKeys))?;
+            state.register_relation_planner(learning.clone())?;
+            if !manner.trusts_keys {
+                state.register_relation_planner(Arc::new(Independent::default()))?;
+            }
+            if manner.has_exact_names {
+                state.register_udf(Arc::new(exact_names::function()))?;
+            }
+            let outcome = state.statement_to_plan(statement).await;
+            let learnt = std::mem::take(&mut *learning.0.lock());
+            match outcome {
+                Ok(plan) => {
+                    let plan = if manner.has_exact_names { exact_names::without_calls(plan)? } else { plan };
+                    let plan = if has_hidden_star { lone_star::restore(plan)? } else { plan };
+                    ambiguity::check(&plan, &bare_names)?;
+                    return Ok(Ok(Planned { plan, named_columns }));
+                }
+                Err(_) if learnt.iter().any(|(item, columns)| known.get(item) != Some(columns)) => known.extend(learnt),
+                Err(cause) => return Ok(Err(cause)),
+            }
+        }
+    }
+
+    fn prepare(&self, manner: Manner, known: &Shown) -> Result<Prepared> {
+        let mut statement = parse(self.tokens.clone())?;
+        Relations::resolve(&mut statement, &self.tokens, self.given, self.session_tables)?;
+        if manner.names_subqueries {
+            name_subqueries(&mut statement)?;
+        }
+        visit(&mut statement, &mut DistinctOrder)?;
+        visit(&mut statement, &mut Bracketing::new(manner.qualifies_keys))?;
+        let bare_names = ambiguity::bare_names(&mut statement)?;
+        let mut named_columns = Vec::new();
+        if !matches!(self.parameters, Parameters::Bound([])) {
+            named_columns = parameters::name_columns(&mut statement, &self.column_names)?;
+        }
+        visit(&mut statement, &mut ConstantKeys(self.parameters.values()))?;
+        match self.parameters {
+            Parameters::Bound([]) => {}
+            Parameters::Bound(values) => visit(&mut statement, &mut parameters::Marking(values))?,
+            Parameters::Unbound(findings) => visit(&mut statement, &mut *findings.lock())?,
+        }
+        if manner.spells_stars {
+            visit(&mut statement, &mut SpellingStars::new(known))?;
+        }
+        if manner.has_exact_names {
+            visit(&mut statement, &mut Showing::default())?;
+        }
+        let has_hidden_star = self.has_wide_table && lone_star::hide(&mut statement);
+        Ok(Prepared { statement, bare_names, named_columns, has_hidden_star })
+    }
+}

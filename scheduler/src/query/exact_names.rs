@@ -1,0 +1,190 @@
+//! DataFusion finds keys, aggregates and windows by their names, and a name shows no brackets and no casts. So it refuses
+//! `sum((a + b) * c)` beside `sum(a + b * c)`, and sorts by a key that only has the name of what `ORDER BY` says.
+//!
+//! For such a statement, each cast and each operand that needs brackets is planned inside a function whose name shows them.
+//! That depends on the tree alone, so DataFusion still sees which expressions are equal, however they are spelt.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Result, internal_err};
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    Volatility,
+};
+use datafusion::sql::sqlparser::ast::{self, BinaryOperator, UnaryOperator, VisitorMut};
+use fletch_udfs::Error;
+
+use super::syntax::call;
+use crate::rewrite::expressions::rewrite_all;
+
+const NAME: &str = " shown";
+
+/// Its one argument, named with its cast or in brackets.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Shown(Signature);
+
+pub fn function() -> ScalarUDF {
+    Shown(Signature::any(1, Volatility::Immutable)).into()
+}
+
+impl ScalarUDFImpl for Shown {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.0
+    }
+
+    fn schema_name(&self, arguments: &[Expr]) -> Result<String> {
+        Ok(match arguments {
+            [Expr::Cast(cast)] => format!("CAST({} AS {})", cast.expr.schema_name(), cast.field.data_type()),
+            [Expr::TryCast(cast)] => format!("TRY_CAST({} AS {})", cast.expr.schema_name(), cast.field.data_type()),
+            [operand] => format!("({})", operand.schema_name()),
+            _ => return internal_err!("{NAME} takes one argument"),
+        })
+    }
+
+    fn return_type(&self, types: &[DataType]) -> Result<DataType> {
+        Ok(types[0].clone())
+    }
+
+    fn return_field_from_args(&self, arguments: ReturnFieldArgs) -> Result<FieldRef> {
+        Ok(arguments.arg_fields[0].clone())
+    }
+
+    fn invoke_with_args(&self, arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        Ok(arguments.args[0].clone())
+    }
+}
+
+/// Puts in the calls of [`function`].
+#[derive(Default)]
+pub struct Showing {
+    pub has_changed: bool,
+}
+
+fn without_brackets(expr: &mut ast::Expr) -> &mut ast::Expr {
+    match expr {
+        ast::Expr::Nested(inner) | ast::Expr::UnaryOp { op: UnaryOperator::Plus, expr: inner } => {
+            without_brackets(inner)
+        }
+        other => other,
+    }
+}
+
+/// Those of an operator whose name does not enclose them.
+fn operands(expr: &mut ast::Expr) -> Vec<&mut ast::Expr> {
+    use ast::Expr::*;
+    match expr {
+        BinaryOp { left, right, .. } | IsDistinctFrom(left, right) | IsNotDistinctFrom(left, right) => {
+            vec![left, right]
+        }
+        Like { expr, pattern, .. } | ILike { expr, pattern, .. } | SimilarTo { expr, pattern, .. } => {
+            vec![expr, pattern]
+        }
+        Between { expr, low, high, .. } => vec![expr, low, high],
+        AnyOp { left, .. } | AllOp { left, .. } => vec![left],
+        UnaryOp { op: UnaryOperator::Not, expr } | InList { expr, .. } | InSubquery { expr, .. } => vec![expr],
+        IsNull(expr) | IsTrue(expr) | IsFalse(expr) | IsUnknown(expr) => vec![expr],
+        IsNotNull(expr) | IsNotTrue(expr) | IsNotFalse(expr) | IsNotUnknown(expr) => vec![expr],
+        _ => Vec::new(),
+    }
+}
+
+fn operator(expr: &ast::Expr) -> Option<BinaryOperator> {
+    if let ast::Expr::BinaryOp { op, .. } = expr { Some(op.clone()) } else { None }
+}
+
+/// For the operators whose order every reader knows.
+fn strength(operator: &BinaryOperator) -> Option<u8> {
+    use BinaryOperator::*;
+    match operator {
+        Or => Some(0),
+        And => Some(1),
+        Eq | NotEq | Lt | LtEq | Gt | GtEq => Some(2),
+        Plus | Minus => Some(3),
+        Multiply | Divide | Modulo => Some(4),
+        _ => None,
+    }
+}
+
+fn reads_without_brackets(outer: &BinaryOperator, inner: &BinaryOperator, is_left: bool) -> bool {
+    match strength(outer).zip(strength(inner)) {
+        Some((outer, inner)) => inner > outer || (is_left && inner == outer),
+        None => is_left && inner == outer,
+    }
+}
+
+impl Showing {
+    fn show(&mut self, expr: &mut ast::Expr) {
+        *expr = call(NAME, std::mem::replace(expr, ast::Expr::Tuple(Vec::new())));
+        self.has_changed = true;
+    }
+}
+
+impl VisitorMut for Showing {
+    type Break = Error;
+
+    fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
+        if matches!(expr, ast::Expr::Cast { .. } | ast::Expr::AtTimeZone { .. }) {
+            self.show(expr);
+        }
+        let outer = operator(expr);
+        for (at, operand) in operands(expr).into_iter().map(without_brackets).enumerate() {
+            let both = outer.as_ref().zip(operator(operand));
+            let is_clear = both.is_some_and(|(outer, inner)| reads_without_brackets(outer, &inner, at == 0));
+            if !is_clear && !operands(operand).is_empty() {
+                self.show(operand);
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+/// Takes the calls out again, and keeps the names.
+pub fn without_calls(plan: LogicalPlan) -> Result<LogicalPlan> {
+    rewrite_all(plan, |expr, _| {
+        Ok(match expr {
+            Expr::ScalarFunction(mut call) if call.func.inner().is::<Shown>() => Transformed::yes(call.args.remove(0)),
+            other => Transformed::no(other),
+        })
+    })
+}
+
+/// Whether a sort may have taken a column for an expression of the same name. A name among the statement's `words` is meant.
+pub fn may_sort_by_namesake(plan: &LogicalPlan, words: &HashSet<&str>) -> Result<bool> {
+    let has_generated_name = |shown: &Expr| {
+        let shown = if let Expr::Alias(alias) = shown { &alias.expr } else { shown };
+        shown.try_as_col().is_some_and(|column| column.relation.is_none() && !words.contains(column.name()))
+    };
+    let mut found = false;
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::Sort(sort) = node
+            && let LogicalPlan::Projection(projection) = &*sort.input
+        {
+            found |= projection.expr.iter().any(has_generated_name);
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(found)
+}
+
+/// All that the plan sorts by, whatever the names: each part's kind, and a column's position.
+pub fn sort_keys(plan: &LogicalPlan) -> Result<Vec<(String, Option<usize>)>> {
+    let mut parts = Vec::new();
+    plan.apply_with_subqueries(|node| {
+        let LogicalPlan::Sort(sort) = node else { return Ok(TreeNodeRecursion::Continue) };
+        node.apply_expressions(|key| {
+            key.apply(|part| {
+                let position = part.try_as_col().and_then(|column| sort.input.schema().maybe_index_of_column(column));
+                parts.extend((!matches!(part, Expr::Alias(_))).then(|| (part.variant_name().to_owned(), position)));
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    })?;
+    Ok(parts)
+}
