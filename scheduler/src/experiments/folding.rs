@@ -1,31 +1,37 @@
 //! Chooses what the training rows' folds are drawn from.
 //!
-//! Equal rows share a fold. Where that would put most categories into one fold each, and so give them no mean at all,
-//! an id or the rows' places count too.
+//! Copies of a record must share a fold, even if they were stamped with different ids or times. But a key that puts most
+//! categories into one fold each gives them no mean at all. So there are three keys, and the narrowest that will do is taken:
+//! the bare record; that with its stamps; and that with an id or the row's place.
 
 use fletch_executor::transform::has_fixed_order;
 use fletch_udfs::column_info::{ColumnInfo, ColumnType};
-use fletch_udfs::summary::Spec;
-use fletch_udfs::{Remark, Result};
+use fletch_udfs::summary::{Distinct, Spec};
+use fletch_udfs::words::listing;
+use fletch_udfs::{Remark, Result, UserOption};
 use itertools::Itertools;
 
 use super::choosing::{Choice, PURPOSE, Treatment, looks};
 use super::pipelines::auto::FoldKey;
 use super::recipe::Recipe;
 use super::reduction::LABEL;
-use super::repeats::{self, IF_COPIES, distinct, exceeds};
+use super::repeats::{self, Found, IF_COPIES, exceeds};
 use crate::messages::{Role, Use};
 use crate::planner::{ColumnId, Cursor, Planner, Request};
 
 /// With fewer distinct rows than this to a category, too many have all theirs in one fold.
 const KINDS_OF_ROW: u64 = 3;
+/// Below this, copies may hide among rows that are equal by chance.
+const DISAGREEMENT_OF_STRANGERS: f64 = 0.5;
 const COPIES_AMONG_TEST_ROWS: &str = "If they are copies, remove them first: any among the test rows raise the scores.";
 
 pub struct Asked {
     /// Each column with its position.
     key: Vec<(usize, ColumnId)>,
     target: ColumnId,
-    repeats: repeats::Asked,
+    kept: Vec<usize>,
+    of_records: repeats::Asked,
+    of_bare_records: Option<repeats::Asked>,
     of_ids: Option<Request>,
 }
 
@@ -45,9 +51,11 @@ pub fn ask(planner: &mut Planner, recipe: &Recipe, first_looks: &[&Choice], curs
     let of_key = key.iter().map(|at| ids[*at]).collect_vec();
     let of_ids = recipe.ids.iter().map(|at| ids[*at]).collect_vec();
     Some(Asked {
-        repeats: repeats::ask(planner, &of_key, &[ids[target]], cursor),
+        of_records: repeats::ask(planner, &of_key, &[ids[target]], cursor),
+        of_bare_records: None,
         key: key.into_iter().zip(of_key).collect(),
         target: ids[target],
+        kept: recipe.keep.clone(),
         of_ids: (!of_ids.is_empty()).then(|| planner.ask(Spec::Distinct, &of_ids, cursor, PURPOSE)),
     })
 }
@@ -56,34 +64,79 @@ fn name(choice: &Choice) -> String {
     choice.decision.name.clone()
 }
 
+/// A copy of the target has a warning.
+fn is_in_record(choice: &Choice) -> bool {
+    choice.warning.is_none() && !choice.is_id
+}
+
+/// Another column's copy is left out too, since that may be a stamp.
+fn is_in_bare_record(choice: &Choice) -> bool {
+    is_in_record(choice) && !choice.may_be_stamp && choice.decision.role.is_used()
+}
+
+/// A category that these rows would give poor means.
+fn starved<'a>(choices: &'a [Choice], found: &Found) -> Option<&'a Choice> {
+    let is_starved = |choice: &&Choice| matches!(choice.treatment, Treatment::Encoded { distinct } if found.kinds < KINDS_OF_ROW * distinct);
+    choices.iter().find(is_starved).filter(|_| found.are_common)
+}
+
+fn poor_means(starved: &Choice) -> String {
+    format!("and share a fold as copies do, so the training rows get poor target means for '{}'.", name(starved))
+}
+
 impl Asked {
-    /// An id that the survey has found hides equal rows, so the next scan counts them without it. Says whether it will.
-    pub fn again_without_ids(&mut self, planner: &mut Planner, choices: &[Choice], cursor: &Cursor) -> bool {
-        let columns = self.key.iter().filter(|(at, _)| !choices[*at].is_id).map(|(_, id)| *id).collect_vec();
-        let has_folds = choices.iter().any(|choice| matches!(choice.treatment, Treatment::Encoded { .. }));
-        let asks = has_folds && columns.len() < self.key.len();
-        if asks {
-            self.repeats = repeats::ask(planner, &columns, &[self.target], cursor);
-        }
-        asks
+    fn columns<'a>(
+        &self,
+        choices: &'a [Choice],
+        belongs: fn(&Choice) -> bool,
+    ) -> impl Iterator<Item = (&'a Choice, ColumnId)> {
+        self.key.iter().map(move |(at, id)| (&choices[*at], *id)).filter(move |(choice, _)| belongs(choice))
     }
 
-    /// The key under which equal rows share a fold.
-    pub fn of_records(&self, choices: &[Choice]) -> FoldKey {
-        // A copy of the target has a warning.
-        let own =
-            self.key.iter().map(|(at, _)| &choices[*at]).filter(|choice| choice.warning.is_none() && !choice.is_id);
-        FoldKey { columns: own.map(name).collect(), by_position: false }
+    fn key_of(&self, choices: &[Choice], belongs: fn(&Choice) -> bool) -> FoldKey {
+        FoldKey {
+            columns: self.columns(choices, belongs).map(|(choice, _)| name(choice)).collect(),
+            by_position: false,
+        }
+    }
+
+    /// The ids and stamps that the survey has found hide equal rows, so the next scan counts those without them. Gives
+    /// every key that may then be chosen, for that scan to fit them all.
+    pub fn candidates(
+        &mut self,
+        planner: &mut Planner,
+        (choices, rows): (&[Choice], u64),
+        cursor: &Cursor,
+    ) -> Result<Vec<FoldKey>> {
+        let [record, bare] = [is_in_record, is_in_bare_record]
+            .map(|belongs| self.columns(choices, belongs).map(|(_, id)| id).collect_vec());
+        let has_folds = choices.iter().any(|choice| matches!(choice.treatment, Treatment::Encoded { .. }));
+        let mut keys = Vec::new();
+        if has_folds && !record.is_empty() && self.columns(choices, |choice| choice.is_id).next().is_some() {
+            self.of_records = repeats::ask(planner, &record, &[self.target], cursor);
+            keys.push(self.key_of(choices, is_in_record));
+            keys.extend(self.parting(planner, choices, rows)?);
+        } else {
+            keys.push(self.decide(planner, choices, rows)?.0);
+        }
+        let has_stamps = self.columns(choices, is_in_record).any(|(choice, _)| choice.may_be_stamp);
+        if has_folds && !bare.is_empty() && has_stamps {
+            self.of_bare_records = Some(repeats::ask(planner, &bare, &[self.target], cursor));
+            keys.push(self.key_of(choices, is_in_bare_record));
+        }
+        Ok(keys)
     }
 
     /// An id that repeats may follow the label, which would then choose the folds.
     fn has_named_key(&self, planner: &Planner, rows: u64) -> Result<bool> {
-        Ok(!exceeds(rows, self.of_ids.as_ref().map_or(Ok(0), |request| distinct(planner, request, rows))?))
+        let Some(request) = &self.of_ids else { return Ok(false) };
+        let distinct = planner.answer(request)?.map_or(Ok(rows), |summary| summary.get().map(Distinct::count))?;
+        Ok(!exceeds(rows, distinct))
     }
 
-    /// The key under which they do not.
-    pub fn parting(&self, planner: &Planner, choices: &[Choice], rows: u64) -> Result<FoldKey> {
-        let (mut key, has_named_key) = (self.of_records(choices), self.has_named_key(planner, rows)?);
+    /// The key under which equal rows fall apart. None if it would need the rows' places, and they have none.
+    fn parting(&self, planner: &Planner, choices: &[Choice], rows: u64) -> Result<Option<FoldKey>> {
+        let (mut key, has_named_key) = (self.key_of(choices, is_in_record), self.has_named_key(planner, rows)?);
         // Rows without an id would stay together.
         let is_key = |choice: &&Choice| match has_named_key {
             true => choice.decision.role == Role::Id,
@@ -91,26 +144,58 @@ impl Asked {
         };
         key.by_position = !choices.iter().any(|choice| is_key(&choice));
         key.columns.extend(choices.iter().filter(is_key).map(name));
-        Ok(key)
+        Ok(Some(key).filter(|key| !key.by_position || has_fixed_order(planner.input())))
     }
 
     pub fn decide(&self, planner: &Planner, choices: &[Choice], rows: u64) -> Result<(FoldKey, Option<Remark>)> {
-        let (repeats, together) = (self.repeats.found(planner, rows)?, self.of_records(choices));
-        let is_starved = |choice: &&Choice| matches!(choice.treatment, Treatment::Encoded { distinct } if repeats.kinds < KINDS_OF_ROW * distinct);
-        let Some(starved) = choices.iter().find(is_starved).filter(|_| repeats.are_common) else {
-            let hiding = choices.iter().find(|choice| choice.is_id && repeats.are_common && !repeats.are_observations);
+        let wider = self.decide_with_stamps(planner, choices, rows)?;
+        let Some(asked) = &self.of_bare_records else { return Ok(wider) };
+        let found = asked.found(planner, rows)?;
+        let stamps = self.key.iter().map(|(at, _)| *at).filter(|at| choices[*at].may_be_stamp).collect_vec();
+        let quoted = stamps.iter().map(|at| format!("'{}'", name(&choices[*at]))).collect_vec();
+        let equal = format!("many rows are equal but for {}", listing(&quoted, 4));
+        let is_kept = stamps.iter().any(|at| self.kept.contains(at));
+        let starved = starved(choices, &found);
+        let are_apart = match starved {
+            Some(_) => found.are_observations || is_kept || self.has_named_key(planner, rows)?,
+            None => found.are_common && found.disagreement >= DISAGREEMENT_OF_STRANGERS,
+        };
+        if are_apart {
+            let doubt = format!("{equal}, and fall in different folds as separate records. {IF_COPIES}");
+            return Ok((wider.0, wider.1.or(found.agree_as_copies().then(|| doubt.into()))));
+        }
+        let to_keep = stamps.iter().map(|at| &choices[*at]).filter(|stamp| !stamp.is_id).map(name).join(",");
+        let warning = match starved {
+            Some(starved) => Some(
+                Remark::from(format!("{equal}, {} {COPIES_AMONG_TEST_ROWS}", poor_means(starved)))
+                    .advising("If they are separate records, give {}.", [(UserOption::Keep, &*to_keep)]),
+            ),
+            None => found.agree_as_copies().then(|| format!("{equal}. {COPIES_AMONG_TEST_ROWS}").into()),
+        };
+        Ok((self.key_of(choices, is_in_bare_record), warning))
+    }
+
+    fn decide_with_stamps(
+        &self,
+        planner: &Planner,
+        choices: &[Choice],
+        rows: u64,
+    ) -> Result<(FoldKey, Option<Remark>)> {
+        let (found, together) = (self.of_records.found(planner, rows)?, self.key_of(choices, is_in_record));
+        let Some(starved) = starved(choices, &found) else {
+            let hiding = choices.iter().find(|choice| choice.is_id && found.are_common && !found.are_observations);
             let warning = |id| format!("many rows are equal but for '{}'. {COPIES_AMONG_TEST_ROWS}", name(id)).into();
             return Ok((together, hiding.map(warning)));
         };
-        let apart = self.parting(planner, choices, rows)?;
-        let can_part = !apart.by_position || has_fixed_order(planner.input());
-        if self.has_named_key(planner, rows)? || (repeats.are_observations && can_part) {
+        if let Some(apart) = self.parting(planner, choices, rows)?
+            && (found.are_observations || self.has_named_key(planner, rows)?)
+        {
             let parted = format!("many rows are equal, and fall in different folds as separate records. {IF_COPIES}");
             return Ok((apart, Some(parted.into())));
         }
         let warning = format!(
-            "many rows are equal, and share a fold as copies do, so the training rows get poor target means for '{}'. If they are separate records, name a key column as an id. {COPIES_AMONG_TEST_ROWS}",
-            name(starved)
+            "many rows are equal, {} If they are separate records, name a key column as an id. {COPIES_AMONG_TEST_ROWS}",
+            poor_means(starved)
         );
         Ok((together, Some(warning.into())))
     }

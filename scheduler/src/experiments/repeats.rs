@@ -4,39 +4,36 @@
 //! a whole category lies on one side.
 
 use fletch_udfs::Result;
-use fletch_udfs::summary::{Distinct, Spec};
+use fletch_udfs::summary::{Repeats, Spec};
 
 use super::choosing::PURPOSE;
 use crate::planner::{ColumnId, Cursor, Planner, Request};
 
 /// No record is copied this often.
 const TOO_MANY_COPIES: u64 = 100;
+/// Copies agree on their label. This allows for some records that are equal by chance.
+const DISAGREEMENT_OF_COPIES: f64 = 0.1;
 pub const IF_COPIES: &str = "If some are copies of one record, remove those first, or their labels leak.";
 
 pub struct Asked {
-    without_labels: Request,
-    with_labels: Request,
+    request: Request,
     has_one_column: bool,
 }
 
-pub struct Repeats {
+pub struct Found {
     /// The distinct rows, labels aside.
     pub kinds: u64,
+    /// See [`Repeats::disagreement`].
+    pub disagreement: f64,
     pub are_common: bool,
     pub are_observations: bool,
 }
 
 pub fn ask(planner: &mut Planner, columns: &[ColumnId], labels: &[ColumnId], cursor: &Cursor) -> Asked {
     Asked {
-        without_labels: planner.ask(Spec::Distinct, columns, cursor, PURPOSE),
-        with_labels: planner.ask(Spec::Distinct, &[columns, labels].concat(), cursor, PURPOSE),
+        request: planner.ask(Spec::Repeats { labels: labels.len() }, &[columns, labels].concat(), cursor, PURPOSE),
         has_one_column: columns.len() == 1,
     }
-}
-
-/// `rows` when scans are only being explained.
-pub fn distinct(planner: &Planner, request: &Request, rows: u64) -> Result<u64> {
-    planner.answer(request)?.map_or(Ok(rows), |summary| summary.get().map(Distinct::count))
 }
 
 /// By a tenth, which is far beyond the error of the counts.
@@ -45,15 +42,20 @@ pub fn exceeds(count: u64, other: u64) -> bool {
 }
 
 impl Asked {
-    pub fn found(&self, planner: &Planner, rows: u64) -> Result<Repeats> {
-        let kinds = distinct(planner, &self.without_labels, rows)?;
-        // Copies agree on their label.
-        let disagree = exceeds(distinct(planner, &self.with_labels, rows)?, kinds);
+    pub fn found(&self, planner: &Planner, rows: u64) -> Result<Found> {
+        let (kinds, disagreement) = match planner.answer(&self.request)? {
+            Some(summary) => summary.get().map(|repeats: &Repeats| (repeats.kinds(), repeats.disagreement()))?,
+            None => (rows, 0.0),
+        };
         let are_common = exceeds(rows, kinds);
-        Ok(Repeats {
-            kinds,
-            are_common,
-            are_observations: are_common && (disagree || self.has_one_column || rows >= TOO_MANY_COPIES * kinds),
-        })
+        let are_no_copies =
+            disagreement > DISAGREEMENT_OF_COPIES || self.has_one_column || rows >= TOO_MANY_COPIES * kinds;
+        Ok(Found { kinds, disagreement, are_common, are_observations: are_common && are_no_copies })
+    }
+}
+
+impl Found {
+    pub fn agree_as_copies(&self) -> bool {
+        self.are_common && self.disagreement <= DISAGREEMENT_OF_COPIES
     }
 }

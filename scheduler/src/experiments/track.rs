@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use fletch_executor::transform::has_fixed_order;
 use fletch_udfs::definition::Stage;
 use fletch_udfs::kernel::HandleInvalid;
 use fletch_udfs::model::{FittedStage, Model, Provenance, Work};
@@ -156,17 +155,10 @@ impl<'a> Track<'a> {
             self.warnings.drain(..).for_each(|warning| driver.warn(warning));
             return Err(error);
         }
-        let (choices, mut keys) = (&self.choices, Vec::new());
-        if let Some(asked) = self.of_folds.as_mut()
-            && asked.again_without_ids(planner, choices, &self.cursor)
-        {
-            // The scan that tells which is right fits both.
-            keys = vec![asked.of_records(choices), asked.parting(planner, choices, self.rows)?];
-            keys.retain(|key| !key.by_position || has_fixed_order(planner.input()));
-        } else {
-            self.settle_folds(planner)?;
-            keys.push(self.fold_key.clone());
-        }
+        let keys = match &mut self.of_folds {
+            Some(asked) => asked.candidates(planner, (&self.choices, self.rows), &self.cursor)?,
+            None => vec![FoldKey::default()],
+        };
         self.add(driver, planner, self.target.iter().map(|target| target.stage.clone().into()).collect()).await?;
         self.labelled = self.cursor.clone();
         for key in keys {

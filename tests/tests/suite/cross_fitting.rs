@@ -116,7 +116,6 @@ fn rows_that_may_be_copies_are_parted_by_a_key_or_warned_of() {
 #[test]
 fn an_id_that_was_not_named_parts_separate_records_but_no_copies() {
     let sandbox = embedded();
-    let coin = |of: usize| fletch_udfs::values::scramble(of as u64) % 2;
     let copies = |row: usize, _| format!("{row},z{},{},{}", row % 500, row % 1000 * 37 % 91, coin(row % 1000));
     sandbox.write("t.csv", csv("serial,zone,size,y", 5_000, copies));
     assert!(strongest(&sandbox, "") < 0.15);
@@ -127,6 +126,46 @@ fn an_id_that_was_not_named_parts_separate_records_but_no_copies() {
     sandbox.write("t.csv", csv("serial,zone,y", 5_000, records));
     assert!(strongest(&sandbox, "") > 0.7);
     assert_eq!(sandbox.json(job)["fitScans"], 3);
+}
+
+fn coin(of: usize) -> u64 {
+    fletch_udfs::values::scramble(of as u64) % 2
+}
+
+#[test]
+fn copies_with_their_own_times_or_numbers_share_a_fold() {
+    let stamps: [(&str, fn(usize) -> String, &str); 4] = [
+        ("loaded", |row| format!("2024-03-0{} 08:00:00", 1 + row / 1000), ""),
+        ("serial,loaded", |row| format!("{row},2024-03-0{}", 1 + row / 1000), ""),
+        ("trace", |row| (fletch_udfs::values::scramble(row as u64) >> 15).to_string(), ""),
+        ("serial", |row| row.to_string(), "--keep serial"),
+    ];
+    for sandbox in crate::embedded_and_cluster() {
+        for (names, stamp, flags) in stamps {
+            let copies =
+                |row: usize, _| format!("{},z{},{},{}", stamp(row), row % 250, row % 1000 * 37 % 91, coin(row % 1000));
+            sandbox.write("t.csv", csv(&format!("{names},zone,size,y"), 5_000, copies));
+            assert!(strongest(&sandbox, flags) < 0.15, "{names}");
+            let job = format!("extract t.csv --target y --auto --test-fraction 0.2 --output split --overwrite {flags}");
+            assert!(sandbox.ok(&job).stderr.contains("If they are copies, remove them first"), "{names}");
+            assert_eq!(sandbox.json(&job)["fitScans"], 3);
+        }
+    }
+}
+
+#[test]
+fn days_part_the_rows_of_a_panel_whose_label_is_rare_or_which_keeps_them() {
+    let sandbox = embedded();
+    let line = |row: usize, label: bool| {
+        format!("2024-03-0{},s{},r{},{}", 1 + row / 2000, row % 2000, row % 4, u8::from(label))
+    };
+    // One store in fifty has the label, on about four days of six. The true shares would give 0.83.
+    sandbox.write("t.csv", csv("day,store,region,y", 12_000, |row, [a, ..]| line(row, row % 50 == 0 && a < 0.7)));
+    assert!(strongest(&sandbox, "") > 0.6);
+    sandbox.write("t.csv", csv("day,store,region,y", 12_000, |row, _| line(row, coin(row % 2000) == 1)));
+    let said = sandbox.ok("extract t.csv --target y --auto --output out --overwrite").stderr;
+    assert!(said.contains("poor target means for 'store'") && said.contains("--keep day"), "{said}");
+    assert!(strongest(&sandbox, "") < 0.15 && strongest(&sandbox, "--keep day") > 0.9);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use fletch_tests::tables::{dense, floats, sparse, texts, tokens};
 use fletch_tests::values::{Cell, assert_close};
 use fletch_udfs::summary::{
     ClassMoments, Contingency, Counts, Cut, Detail, FoldTotals, Folding, LabelGroups, LabelMoments, Moments, Quantiles,
-    Running, Spec, Summary, Survey, TargetTotals, Vocabulary,
+    Repeats, Running, Spec, Summary, Survey, TargetTotals, Vocabulary,
 };
 use fletch_udfs::values::{Column, Folds};
 use itertools::Itertools;
@@ -114,6 +114,21 @@ proptest! {
         prop_assert_eq!(drawn(&own), drawn(&other));
         prop_assert!(drawn(&own).iter().all(|(value, rows)| counts[value] == *rows));
         prop_assert!((own.get::<Survey>().unwrap().distinct() as f64 / counts.len() as f64 - 1.0).abs() < 0.2);
+    }
+
+    #[test]
+    fn equal_rows_and_their_labels_are_counted_alike_in_any_split(rows in vec((0..6000_u32, 0..2_u8), 1..12_000), seed: u64) {
+        let found = |labels: Vec<u8>, seed| {
+            let columns = [floats(rows.iter().map(|row| f64::from(row.0))), floats(labels.into_iter().map(f64::from))];
+            let summary = summarize(&Spec::Repeats { labels: 1 }, &columns, seed);
+            summary.get().map(|repeats: &Repeats| (repeats.kinds(), repeats.disagreement())).unwrap()
+        };
+        let [own, other] = [seed, !seed].map(|seed| found(rows.iter().map(|row| row.1).collect(), seed));
+        prop_assert_eq!(own, other);
+        let kinds = rows.iter().map(|row| row.0).unique().count();
+        prop_assert!(own.0 == kinds as u64 || (kinds > 4096 && (own.0 as f64 / kinds as f64 - 1.0).abs() < 0.1));
+        prop_assert!(rows.len() < 4000 || (own.1 - 1.0).abs() < 0.2);
+        prop_assert_eq!(found(rows.iter().map(|row| (row.0 % 2) as u8).collect(), seed).1, 0.0);
     }
 
     #[test]

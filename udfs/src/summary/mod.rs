@@ -18,6 +18,7 @@ mod numbers;
 mod power;
 mod products;
 mod quantiles;
+mod repeats;
 mod running;
 mod sample;
 mod scores;
@@ -44,6 +45,7 @@ pub use moments::{MAX_COVARIANCE_WIDTH, Moments};
 pub use numbers::{Missing, Numbers};
 pub use power::{Power, Round, Singular};
 pub use quantiles::{Quantiles, ScalarQuantiles};
+pub use repeats::Repeats;
 pub use running::{Range, Running};
 pub use sample::{Sample, Sieves};
 pub use scores::Scores;
@@ -88,6 +90,10 @@ pub enum Spec {
     },
     Missing,
     Distinct,
+    /// The last columns are so many labels.
+    Repeats {
+        labels: usize,
+    },
     DocumentFrequency,
     Vocabulary(Cut),
     Sample {
@@ -131,6 +137,7 @@ impl Spec {
             Self::Numbers { ignore } => Numbers::new(ignore).into(),
             Self::Missing => Missing::default().into(),
             Self::Distinct => Distinct::default().into(),
+            Self::Repeats { labels } => Repeats::new(labels).into(),
             Self::DocumentFrequency => DocumentFrequency::default().into(),
             Self::Vocabulary(cut) => Vocabulary::new(cut).into(),
             Self::Sample { rows } => Sample::new(rows).into(),
@@ -174,6 +181,7 @@ impl Spec {
             Self::Numbers { .. } => "mean and range",
             Self::Missing => "missing values",
             Self::Distinct => "distinct count",
+            Self::Repeats { .. } => "equal rows",
             Self::DocumentFrequency => "document frequencies",
             Self::Vocabulary(_) => "vocabulary",
             Self::Sample { .. } => "sample",
@@ -264,6 +272,7 @@ summaries!(
     Numbers,
     Missing,
     Distinct,
+    Repeats,
     DocumentFrequency,
     Vocabulary,
     Sample,

@@ -58,7 +58,12 @@ pub fn choose(choice: Choice, candidate: &Candidate, originals: &mut Originals) 
     if choice.decision.role.is_used() {
         originals.0.entry(survey.fingerprint).or_insert_with(|| Some(name.clone()));
     }
-    Ok(choice)
+    let may_be_stamp = match choice.treatment {
+        Treatment::Date(_) => true,
+        Treatment::Text { .. } => false,
+        _ => choice.is_id || (choice.decision.role.is_used() && looks::is_serial(survey)),
+    };
+    Ok(Choice { may_be_stamp, ..choice })
 }
 
 /// When scans are only being explained.

@@ -209,3 +209,8 @@ pub fn words(survey: &Survey) -> f64 {
     };
     values.iter().map(|value| of_text(&value.text)).sum::<usize>() as f64 / values.len().max(1) as f64
 }
+
+/// Whole numbers or text that hardly repeat.
+pub fn is_serial(survey: &Survey) -> bool {
+    !survey.has_fraction && survey.novelty() >= ALL_DISTINCT
+}

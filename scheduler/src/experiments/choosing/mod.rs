@@ -57,6 +57,8 @@ pub struct Choice {
     pub was_open: bool,
     /// Its values have shown it to be an id.
     pub is_id: bool,
+    /// Copies of one record may differ in it, as in a serial number or the time of their loading.
+    pub may_be_stamp: bool,
     /// A guess that is to be said aloud.
     pub note: Option<Remark>,
     pub warning: Option<Remark>,
@@ -178,7 +180,15 @@ fn first_look(recipe: &Recipe, at: usize, column: &ColumnInfo) -> Choice {
     let with_role = |role, was_open| {
         let (name, type_name) = (column.name.clone(), type_name(column));
         let decision = ColumnDecision { name, type_name, role, reason: None, became: None, why: None, features: None };
-        Choice { decision, treatment: Treatment::None, was_open, is_id: false, note: None, warning: None }
+        Choice {
+            decision,
+            treatment: Treatment::None,
+            was_open,
+            is_id: false,
+            may_be_stamp: false,
+            note: None,
+            warning: None,
+        }
     };
     let (open, closed) = (with_role(Role::Numeric, true), with_role(Role::LeftOut, false));
     let is_usable = column.column_type().is_number()
