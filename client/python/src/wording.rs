@@ -11,6 +11,7 @@ pub fn wording() -> Wording {
         (Encoding, "encoding"),
         (InputFormat, "format"),
         (Null, "null"),
+        (Padding, "padding"),
         (Quote, "quote"),
         (Sheet, "sheet"),
     ];

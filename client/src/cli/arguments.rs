@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use fletch_executor::read::{FileFormat, TypeName};
+use fletch_executor::read::{FileFormat, Padding, TypeName};
 use fletch_executor::write::VectorStyle;
 use fletch_scheduler::messages::{ModelFormat, TestFrom, Use};
 use fletch_udfs::kernel::HandleInvalid;
@@ -271,6 +271,9 @@ pub struct Reading {
     /// Lines to skip above the header
     #[arg(long, value_name = "N")]
     pub skip_rows: Option<usize>,
+    /// Blanks around a value without quotes: trim or keep
+    #[arg(long, value_name = "WAY", value_parser = setting::<Padding>)]
+    pub padding: Option<Padding>,
     /// More spellings of a missing value, which count in text columns too
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     pub null: Vec<String>,

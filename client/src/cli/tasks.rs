@@ -21,6 +21,7 @@ impl From<Reading> for ReadOptions {
             header: (flags.header || flags.no_header).then_some(flags.header),
             names: flags.names.map(|names| names.iter().map(|name| name.trim().to_owned()).collect()),
             skip_rows: flags.skip_rows,
+            padding: flags.padding,
             null: flags.null,
             types: flags.types.into_iter().collect(),
             decimal: flags.decimal,

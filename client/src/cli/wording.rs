@@ -5,7 +5,7 @@ use fletch_udfs::{UserOption, Wording};
 
 use super::arguments::Arguments;
 
-const FLAGS: [(UserOption, &str); 29] = [
+const FLAGS: [(UserOption, &str); 30] = [
     (UserOption::As, "as"),
     (UserOption::Auto, "auto"),
     (UserOption::Columns, "columns"),
@@ -27,6 +27,7 @@ const FLAGS: [(UserOption, &str); 29] = [
     (UserOption::Only, "only"),
     (UserOption::Output, "output"),
     (UserOption::Overwrite, "overwrite"),
+    (UserOption::Padding, "padding"),
     (UserOption::Quote, "quote"),
     (UserOption::Scheduler, "scheduler"),
     (UserOption::Sheet, "sheet"),

@@ -13,5 +13,5 @@ mod table;
 
 pub use crate::cells::{TypeName, decode_text};
 pub use files::Snapshots;
-pub use formats::{Delimiter, FileFormat, ReadOptions};
+pub use formats::{Delimiter, FileFormat, Padding, ReadOptions};
 pub use table::{FileTable, Read, ReadExec, Source, Training, Turn};

@@ -49,6 +49,7 @@ impl Reader {
                     .into_iter()
                     .chain(later.text_columns.into_iter().filter(passes))
                     .collect(),
+                is_from_spark: own.is_from_spark || later.is_from_spark,
                 untold_columns: own.untold_columns.into_iter().chain(later.untold_columns).collect(),
                 spellings: if own.spellings.is_empty() { later.spellings } else { own.spellings },
             };

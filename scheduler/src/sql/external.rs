@@ -20,8 +20,8 @@ pub const COLUMN_LIST: &str = "the list of columns in CREATE EXTERNAL TABLE";
 /// The reading options as this statement has them.
 pub fn wording() -> Wording {
     use UserOption::{
-        DateOrder, Decimal, Delimiter, Encoding, FirstYear, Header, InputFormat, Names, Null, Quote, Sheet, SkipRows,
-        TableVersion, Types,
+        DateOrder, Decimal, Delimiter, Encoding, FirstYear, Header, InputFormat, Names, Null, Padding, Quote, Sheet,
+        SkipRows, TableVersion, Types,
     };
     let keys = [
         (DateOrder, "date_order"),
@@ -32,6 +32,7 @@ pub fn wording() -> Wording {
         (Header, "has_header"),
         (Names, "names"),
         (Null, "null"),
+        (Padding, "padding"),
         (Quote, "quote"),
         (Sheet, "sheet"),
         (SkipRows, "skip_rows"),

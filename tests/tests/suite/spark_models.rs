@@ -165,6 +165,28 @@ fn a_code_of_unknown_type_in_a_csv_gets_a_warning() {
 }
 
 #[test]
+fn trimming_a_padded_csv_gets_a_warning_and_can_be_turned_off() {
+    for sandbox in embedded_and_cluster() {
+        sandbox.write("t.csv", "age,work\n39, Private\n50, None \n");
+        let statement = "SELECT age + 1 AS a, length(work) AS n FROM __THIS__";
+        sandbox.write("p.yaml", format!("stages:\n- SQLTransformer: {{statement: '{statement}', dialect: spark3}}"));
+        sandbox.ok("fit p.yaml t.csv --model ours");
+        sandbox.ok("export ours --format spark --output theirs");
+        let (trimmed, kept) = ("a,n\n40,7\n51,4\n", "a,n\n40,8\n51,6\n");
+        let cases = [
+            ("theirs", "", trimmed, true),
+            ("theirs", "--padding keep", kept, false),
+            ("theirs", "--padding trim", trimmed, false),
+            ("ours", "", trimmed, false),
+        ];
+        for (model, flags, want, warns) in cases {
+            let said = sandbox.ok(&format!("transform {model} t.csv {flags} --output out.csv --overwrite")).stderr;
+            assert_eq!((&*sandbox.read("out.csv"), said.contains("--padding keep")), (want, warns), "{flags}: {said}");
+        }
+    }
+}
+
+#[test]
 fn a_guessed_type_that_the_answer_may_depend_on_gets_a_warning() {
     let sandbox = embedded();
     sandbox.write("t.csv", "v,n\n1.10,7\n2.5,8\n");

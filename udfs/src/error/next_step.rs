@@ -27,6 +27,7 @@ pub enum UserOption {
     Only,
     Output,
     Overwrite,
+    Padding,
     Quote,
     Scheduler,
     Sheet,

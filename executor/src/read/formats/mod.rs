@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 pub use erased::{AnyFile, Encoded};
 pub use format::{Columns, Cutting, FileColumn, MAX_COLUMNS, Want, Wanted, WantedColumn, dictionary_type};
-pub use options::{Delimiter, ReadOptions};
+pub use options::{Delimiter, Padding, ReadOptions};
 pub use text::SEARCH_BYTES;
 
 use crate::read::files::Container;

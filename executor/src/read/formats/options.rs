@@ -21,6 +21,7 @@ pub struct ReadOptions {
     pub header: Option<bool>,
     pub names: Option<Vec<String>>,
     pub skip_rows: Option<usize>,
+    pub padding: Option<Padding>,
     /// More spellings of a missing value. These count in text columns too.
     #[serde(alias = "nulls")]
     pub null: Vec<String>,
@@ -33,6 +34,14 @@ pub struct ReadOptions {
     pub sheet: Option<String>,
     /// A Delta table's version, in place of the latest.
     pub version: Option<u64>,
+}
+
+/// What becomes of blanks around a cell without quotes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Padding {
+    Trim,
+    Keep,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -132,6 +141,7 @@ impl ReadOptions {
             header: self.header.or(defaults.header),
             names: self.names.or(defaults.names),
             skip_rows: self.skip_rows.or(defaults.skip_rows),
+            padding: self.padding.or(defaults.padding),
             null: [defaults.null, self.null].concat(),
             types: defaults.types.into_iter().chain(self.types).collect(),
             decimal: self.decimal.or(defaults.decimal),

@@ -28,6 +28,7 @@ const DOUBTS_SPELT_OUT: usize = 3;
 pub struct Training {
     /// So that `0845` stays text here too.
     pub text_columns: Vec<String>,
+    pub is_from_spark: bool,
     /// Those that a model from Spark reads without knowing their type.
     pub untold_columns: Vec<(String, Reliance)>,
     pub spellings: Spellings,

@@ -143,7 +143,7 @@ impl FileTable {
         reach: Option<Reach>,
         snapshot: Option<Snapshot>,
     ) -> Result<Self> {
-        let mut warnings = layout_warnings(&files, &source.options);
+        let mut warnings = layout_warnings(&files, &source);
         warnings.extend(idle_options(&source, &files, snapshot.is_some()));
         warnings.extend(reach.iter().flat_map(|reach| reach.unaddressable.iter().take(3)).map(|object| {
             Remark::from(format!(
@@ -180,8 +180,8 @@ impl FileTable {
         let spellings = self.columns.iter().map(|column| (column.field.name().as_str(), column.spelling)).collect_vec();
         Training {
             text_columns: texts.map(|field| field.name().clone()).collect(),
-            untold_columns: Vec::new(),
             spellings: Spellings::of_columns(&spellings),
+            ..Training::default()
         }
     }
 
@@ -315,10 +315,12 @@ impl FileTable {
 }
 
 /// Of each kind, that of the first file which has one.
-fn layout_warnings(files: &[DataFile], options: &ReadOptions) -> Vec<Remark> {
+fn layout_warnings(files: &[DataFile], Source { options, training, .. }: &Source) -> Vec<Remark> {
     let doubts = files.iter().flat_map(|file| {
         file.content.doubts(options).into_iter().map(|(option, doubt)| (option, doubt.about(&file.container.location)))
     });
+    // Any other model's training rows were read by the same rule.
+    let doubts = doubts.filter(|(option, _)| *option != UserOption::Padding || training.is_from_spark);
     doubts.unique_by(|(option, _)| *option).map(|(_, doubt)| doubt).collect()
 }
 

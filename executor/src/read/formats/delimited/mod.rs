@@ -81,7 +81,13 @@ impl Grammar for Dialect {
     }
 
     fn doubts(&self, _: &Survey, options: &ReadOptions) -> Vec<(UserOption, Remark)> {
-        header::doubts(self.title_lines, self.has_header, options)
+        let mut doubts = header::doubts(self.title_lines, self.has_header, options);
+        doubts.extend((self.trims && options.padding.is_none()).then(|| {
+            let doubt = Remark::from("is padded with blanks, which are trimmed, though Spark keeps them unless told.");
+            let ways = [(UserOption::Padding, "keep"), (UserOption::Padding, "trim")];
+            (UserOption::Padding, doubt.advising("If the model knows them, give {}; if not, {}.", ways))
+        }));
+        doubts
     }
 
     fn describe(&self) -> Vec<String> {

@@ -11,7 +11,7 @@ use crate::cells::{
     Charset, Evidence, is_plain_name, looks_typed, marked_name, needs_quotes, parse_digits, parse_marked,
 };
 use crate::read::formats::format::MAX_COLUMNS;
-use crate::read::formats::options::{Delimiter, ReadOptions};
+use crate::read::formats::options::{Delimiter, Padding, ReadOptions};
 use crate::read::formats::text::header::{Row, SNIFFED_ROWS, Top, find_top, usual_width};
 use crate::read::formats::text::{Start, first_line};
 
@@ -79,9 +79,10 @@ pub fn sniff(
     let cells = || data.iter().flat_map(|row| row.cells.iter().skip(1)).filter(|cell| !cell.is_empty());
     let is_padded = |cell: &&String| cell.trim_ascii().len() < cell.len();
     let is_all_padded = !data.is_empty() && data.iter().flat_map(|row| row.cells.first()).all(|cell| is_padded(&cell));
-    let trims = 3 * cells().filter(is_padded).count() > cells().count()
+    let looks_padded = 3 * cells().filter(is_padded).count() > cells().count()
         || (has_header && names.iter().any(|name| is_padded(&name)))
         || is_all_padded;
+    let trims = options.padding.map_or(looks_padded, |padding| padding == Padding::Trim);
     let start = if has_header { rows[first].end } else { rows[first].start };
     let title_lines =
         if first > 0 || options.skip_rows.is_some() { rows[first].start.lines - before_titles } else { 0 };
