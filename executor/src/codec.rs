@@ -12,7 +12,7 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use fletch_udfs::program::Summarize;
-use fletch_udfs::sql::{BoundFunction, Checked, FloatExtreme, Helper, WindowAggregate, WindowValue};
+use fletch_udfs::sql::{BoundFunction, Checked, DistinctList, FloatExtreme, Helper, WindowAggregate, WindowValue};
 
 use crate::fence::Fence;
 use crate::first_rows::Placing;
@@ -132,6 +132,7 @@ impl PhysicalExtensionCodec for Codec {
             Summarize::NAME => Some(Summarize::decode(bytes)?.into()),
             _ => FloatExtreme::named(name)
                 .map(AggregateUDF::from)
+                .or_else(|| DistinctList::named(name).map(Into::into))
                 .or_else(|| WindowAggregate::named(name).map(Into::into)),
         };
         found(function, name)

@@ -80,6 +80,7 @@ impl Driver {
         // Names are matched to columns in any letter case instead of being folded to lower case.
         dialect.enable_ident_normalization = false;
         dialect.map_string_types_to_utf8view = false;
+        dialect.enable_subquery_sort_elimination = false;
         // DataFusion's two planners can disagree on whether a CASE may be null, and it would refuse the query for that.
         state.config_mut().options_mut().execution.skip_physical_aggregate_schema_check = true;
         let context = SessionContext::new_with_state(with_sound_optimizer(state));

@@ -11,7 +11,7 @@ use fletch_udfs::words::listing;
 use fletch_udfs::{Remark, Result, UserOption};
 use itertools::Itertools;
 
-use super::choosing::{Choice, PURPOSE, Treatment, looks};
+use super::choosing::{Choice, PURPOSE, Stamp, Treatment, looks};
 use super::pipelines::auto::FoldKey;
 use super::recipe::Recipe;
 use super::reduction::LABEL;
@@ -21,8 +21,8 @@ use crate::planner::{ColumnId, Cursor, Planner, Request};
 
 /// With fewer distinct rows than this to a category, too many have all theirs in one fold.
 const KINDS_OF_ROW: u64 = 3;
-/// Below this, copies may hide among rows that are equal by chance.
-const DISAGREEMENT_OF_STRANGERS: f64 = 0.5;
+/// Where equal rows are separate records, fewer give a mean of the other kinds of row and not of the category.
+const KINDS_OF_OBSERVATION: u64 = 20;
 const COPIES_AMONG_TEST_ROWS: &str = "If they are copies, remove them first: any among the test rows raise the scores.";
 
 pub struct Asked {
@@ -71,12 +71,13 @@ fn is_in_record(choice: &Choice) -> bool {
 
 /// Another column's copy is left out too, since that may be a stamp.
 fn is_in_bare_record(choice: &Choice) -> bool {
-    is_in_record(choice) && !choice.may_be_stamp && choice.decision.role.is_used()
+    is_in_record(choice) && choice.stamp.is_none() && choice.decision.role.is_used()
 }
 
 /// A category that these rows would give poor means.
 fn starved<'a>(choices: &'a [Choice], found: &Found) -> Option<&'a Choice> {
-    let is_starved = |choice: &&Choice| matches!(choice.treatment, Treatment::Encoded { distinct } if found.kinds < KINDS_OF_ROW * distinct);
+    let enough = if found.are_observations { KINDS_OF_OBSERVATION } else { KINDS_OF_ROW };
+    let is_starved = |choice: &&Choice| matches!(choice.treatment, Treatment::Encoded { distinct } if found.kinds < enough * distinct);
     choices.iter().find(is_starved).filter(|_| found.are_common)
 }
 
@@ -119,7 +120,7 @@ impl Asked {
         } else {
             keys.push(self.decide(planner, choices, rows)?.0);
         }
-        let has_stamps = self.columns(choices, is_in_record).any(|(choice, _)| choice.may_be_stamp);
+        let has_stamps = self.columns(choices, is_in_record).any(|(choice, _)| choice.stamp.is_some());
         if has_folds && !bare.is_empty() && has_stamps {
             self.of_bare_records = Some(repeats::ask(planner, &bare, &[self.target], cursor));
             keys.push(self.key_of(choices, is_in_bare_record));
@@ -151,27 +152,25 @@ impl Asked {
         let wider = self.decide_with_stamps(planner, choices, rows)?;
         let Some(asked) = &self.of_bare_records else { return Ok(wider) };
         let found = asked.found(planner, rows)?;
-        let stamps = self.key.iter().map(|(at, _)| *at).filter(|at| choices[*at].may_be_stamp).collect_vec();
+        let stamps = self.key.iter().map(|(at, _)| *at).filter(|at| choices[*at].stamp.is_some()).collect_vec();
         let quoted = stamps.iter().map(|at| format!("'{}'", name(&choices[*at]))).collect_vec();
         let equal = format!("many rows are equal but for {}", listing(&quoted, 4));
-        let is_kept = stamps.iter().any(|at| self.kept.contains(at));
         let starved = starved(choices, &found);
-        let are_apart = match starved {
-            Some(_) => found.are_observations || is_kept || self.has_named_key(planner, rows)?,
-            None => found.are_common && found.disagreement >= DISAGREEMENT_OF_STRANGERS,
-        };
-        if are_apart {
+        let is_date = |at: &usize| choices[*at].stamp == Some(Stamp::Time);
+        let is_kept = stamps.iter().any(|at| self.kept.contains(at) && (starved.is_some() || is_date(at)));
+        if is_kept || (starved.is_some() && (found.are_observations || self.has_named_key(planner, rows)?)) {
             let doubt = format!("{equal}, and fall in different folds as separate records. {IF_COPIES}");
-            return Ok((wider.0, wider.1.or(found.agree_as_copies().then(|| doubt.into()))));
+            return Ok((wider.0, wider.1.or(found.may_be_copies.then(|| doubt.into()))));
         }
         let to_keep = stamps.iter().map(|at| &choices[*at]).filter(|stamp| !stamp.is_id).map(name).join(",");
-        let warning = match starved {
-            Some(starved) => Some(
-                Remark::from(format!("{equal}, {} {COPIES_AMONG_TEST_ROWS}", poor_means(starved)))
-                    .advising("If they are separate records, give {}.", [(UserOption::Keep, &*to_keep)]),
-            ),
-            None => found.agree_as_copies().then(|| format!("{equal}. {COPIES_AMONG_TEST_ROWS}").into()),
-        };
+        let warning = (starved.is_some() || found.may_be_copies).then(|| {
+            let outcome = starved.map_or("and share a fold as copies do.".to_owned(), poor_means);
+            let remark = Remark::from(format!("{equal}, {outcome} {COPIES_AMONG_TEST_ROWS}"));
+            if starved.is_none() && !stamps.iter().any(is_date) {
+                return remark;
+            }
+            remark.advising("If they are separate records, give {}.", [(UserOption::Keep, &*to_keep)])
+        });
         Ok((self.key_of(choices, is_in_bare_record), warning))
     }
 

@@ -13,6 +13,8 @@ use crate::planner::{ColumnId, Cursor, Planner, Request};
 const TOO_MANY_COPIES: u64 = 100;
 /// Copies agree on their label. This allows for some records that are equal by chance.
 const DISAGREEMENT_OF_COPIES: f64 = 0.1;
+/// Past this, several records are equal to each, and keeping them together costs too much.
+const DISAGREEMENT_OF_MULTIPLES: f64 = 0.75;
 pub const IF_COPIES: &str = "If some are copies of one record, remove those first, or their labels leak.";
 
 pub struct Asked {
@@ -23,9 +25,9 @@ pub struct Asked {
 pub struct Found {
     /// The distinct rows, labels aside.
     pub kinds: u64,
-    /// See [`Repeats::disagreement`].
-    pub disagreement: f64,
     pub are_common: bool,
+    /// Their labels say so, though they may still be too alike to be kept together.
+    pub may_be_copies: bool,
     pub are_observations: bool,
 }
 
@@ -43,19 +45,21 @@ pub fn exceeds(count: u64, other: u64) -> bool {
 
 impl Asked {
     pub fn found(&self, planner: &Planner, rows: u64) -> Result<Found> {
-        let (kinds, disagreement) = match planner.answer(&self.request)? {
-            Some(summary) => summary.get().map(|repeats: &Repeats| (repeats.kinds(), repeats.disagreement()))?,
-            None => (rows, 0.0),
+        let Some(summary) = planner.answer(&self.request)? else {
+            return Ok(Found { kinds: rows, are_common: false, may_be_copies: false, are_observations: false });
         };
-        let are_common = exceeds(rows, kinds);
-        let are_no_copies =
-            disagreement > DISAGREEMENT_OF_COPIES || self.has_one_column || rows >= TOO_MANY_COPIES * kinds;
-        Ok(Found { kinds, disagreement, are_common, are_observations: are_common && are_no_copies })
-    }
-}
-
-impl Found {
-    pub fn agree_as_copies(&self) -> bool {
-        self.are_common && self.disagreement <= DISAGREEMENT_OF_COPIES
+        let repeats: &Repeats = summary.get()?;
+        let (kinds, disagreement, in_multiples) =
+            (repeats.kinds(), repeats.disagreement(), repeats.come_in_multiples());
+        let (are_common, agree) = (exceeds(rows, kinds), disagreement <= DISAGREEMENT_OF_COPIES);
+        let are_copies = (agree || (in_multiples && disagreement <= DISAGREEMENT_OF_MULTIPLES))
+            && !self.has_one_column
+            && rows < TOO_MANY_COPIES * kinds;
+        Ok(Found {
+            kinds,
+            are_common,
+            may_be_copies: are_common && (agree || in_multiples),
+            are_observations: are_common && !are_copies,
+        })
     }
 }

@@ -13,9 +13,9 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use fletch_udfs::{Error, Result, error};
 
 use super::constant_keys::ConstantKeys;
-use super::distinct_order::DistinctOrder;
 use super::exact_names::{self, Showing};
 use super::parameters::{self, Parameters};
+use super::positions::{DistinctOrder, NamingSorted};
 use super::relations::{Relations, name_subqueries};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
@@ -32,6 +32,7 @@ struct Manner {
     qualifies_keys: bool,
     trusts_keys: bool,
     spells_stars: bool,
+    names_sorted: bool,
     has_exact_names: bool,
 }
 
@@ -65,6 +66,10 @@ impl Attempts<'_> {
         let (mut manner, mut first_cause) = (Manner::default(), None);
         for _ in 0..MAX_ATTEMPTS {
             let cause = match self.attempt(manner).await? {
+                Ok(planned) if !manner.has_exact_names && exact_names::has_namesake_keys(&planned.plan)? => {
+                    manner.has_exact_names = true;
+                    continue;
+                }
                 Ok(planned) => return self.rightly_sorted(planned, manner).await.map(Ok),
                 Err(cause) => cause,
             };
@@ -87,11 +92,14 @@ impl Attempts<'_> {
             }
             // Later ones would speak of what the user has not written.
             let cause = first_cause.take().unwrap_or(cause);
-            let Manner { spells_stars, has_exact_names, .. } = manner;
+            let Manner { spells_stars, names_sorted, has_exact_names, .. } = manner;
+            let kept = Manner { spells_stars, names_sorted, has_exact_names, ..Manner::default() };
             manner = if !spells_stars && self.may_have_star_over_keys() {
-                Manner { spells_stars: true, ..Manner::default() }
+                Manner { spells_stars: true, ..kept }
+            } else if !names_sorted && self.words().any(|(_, keyword)| keyword == Keyword::ORDER) {
+                Manner { names_sorted: true, ..kept }
             } else if !has_exact_names && self.has_inexact_names()? {
-                Manner { spells_stars, has_exact_names: true, ..Manner::default() }
+                Manner { has_exact_names: true, ..kept }
             } else {
                 return Ok(Err(cause.into()));
             };
@@ -126,14 +134,14 @@ impl Attempts<'_> {
         {
             return Ok(planned);
         }
-        let exact = self.attempt(Manner { has_exact_names: true, ..manner }).await?.map_err(|cause| {
+        let exact = self.attempt(Manner { has_exact_names: true, names_sorted: true, ..manner }).await?.map_err(|cause| {
             error!(
                 "cannot tell which expression ORDER BY means ({}). Name each selected expression with AS, and use those names.",
                 Error::from(cause)
             )
         })?;
         let agree = exact_names::sort_keys(&planned.plan)? == exact_names::sort_keys(&exact.plan)?;
-        Ok(if agree { planned } else { exact })
+        Ok(if agree { planned } else { Planned { plan: exact_names::named_like(exact.plan, &planned.plan)?, ..exact } })
     }
 
     async fn attempt(&self, manner: Manner) -> Result<Result<Planned, DataFusionError>> {
@@ -182,6 +190,9 @@ impl Attempts<'_> {
             Parameters::Bound([]) => {}
             Parameters::Bound(values) => visit(&mut statement, &mut parameters::Marking(values))?,
             Parameters::Unbound(findings) => visit(&mut statement, &mut *findings.lock())?,
+        }
+        if manner.names_sorted {
+            visit(&mut statement, &mut NamingSorted)?;
         }
         if manner.spells_stars {
             visit(&mut statement, &mut SpellingStars::new(known))?;

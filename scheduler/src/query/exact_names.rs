@@ -1,33 +1,36 @@
-//! DataFusion finds keys, aggregates and windows by their names, and a name shows no brackets and no casts. So it refuses
+//! DataFusion finds keys, aggregates and windows by their names, and a name shows no brackets, casts or subqueries. So it refuses
 //! `sum((a + b) * c)` beside `sum(a + b * c)`, and sorts by a key that only has the name of what `ORDER BY` says.
 //!
-//! For such a statement, each cast and each operand that needs brackets is planned inside a function whose name shows them.
+//! For such a statement, each cast, subquery and operand that needs brackets is planned inside a function whose name shows them.
 //! That depends on the tree alone, so DataFusion still sees which expressions are equal, however they are spelt.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use datafusion::arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
-    Volatility,
+    Aggregate, ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl,
+    Signature, Volatility, Window,
 };
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator, UnaryOperator, VisitorMut};
 use fletch_udfs::Error;
+use indexmap::IndexSet;
+use itertools::Itertools;
 
 use super::syntax::call;
+use crate::rewrite::build;
 use crate::rewrite::expressions::rewrite_all;
 
 const NAME: &str = " shown";
 
-/// Its one argument, named with its cast or in brackets.
+/// Its first argument, named with what its own name leaves out. A subquery has its number as a second.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Shown(Signature);
 
 pub fn function() -> ScalarUDF {
-    Shown(Signature::any(1, Volatility::Immutable)).into()
+    Shown(Signature::variadic_any(Volatility::Immutable)).into()
 }
 
 impl ScalarUDFImpl for Shown {
@@ -43,8 +46,9 @@ impl ScalarUDFImpl for Shown {
         Ok(match arguments {
             [Expr::Cast(cast)] => format!("CAST({} AS {})", cast.expr.schema_name(), cast.field.data_type()),
             [Expr::TryCast(cast)] => format!("TRY_CAST({} AS {})", cast.expr.schema_name(), cast.field.data_type()),
+            [subquery, number] => format!("({} #{number})", subquery.schema_name()),
             [operand] => format!("({})", operand.schema_name()),
-            _ => return internal_err!("{NAME} takes one argument"),
+            _ => return internal_err!("{NAME} takes one or two arguments"),
         })
     }
 
@@ -65,6 +69,9 @@ impl ScalarUDFImpl for Shown {
 #[derive(Default)]
 pub struct Showing {
     pub has_changed: bool,
+    /// For each expression around the place being visited, whether it is `ANY` or `ALL`, whose subquery must stay one.
+    quantifies: Vec<bool>,
+    subqueries: IndexSet<ast::Expr>,
 }
 
 fn without_brackets(expr: &mut ast::Expr) -> &mut ast::Expr {
@@ -120,8 +127,20 @@ fn reads_without_brackets(outer: &BinaryOperator, inner: &BinaryOperator, is_lef
 }
 
 impl Showing {
-    fn show(&mut self, expr: &mut ast::Expr) {
-        *expr = call(NAME, std::mem::replace(expr, ast::Expr::Tuple(Vec::new())));
+    fn is_subquery(&self, expr: &ast::Expr) -> bool {
+        use ast::Expr::*;
+        match expr {
+            Exists { .. } | InSubquery { .. } => true,
+            AnyOp { right, .. } | AllOp { right, .. } => matches!(**right, Subquery(_)),
+            Subquery(_) => self.quantifies.last() != Some(&true),
+            _ => false,
+        }
+    }
+
+    fn show(&mut self, expr: &mut ast::Expr, number: Option<usize>) {
+        let own = std::mem::replace(expr, ast::Expr::Tuple(Vec::new()));
+        let number = number.map(|number| ast::Expr::value(ast::Value::Number(number.to_string(), false)));
+        *expr = call(NAME, [own].into_iter().chain(number));
         self.has_changed = true;
     }
 }
@@ -129,17 +148,26 @@ impl Showing {
 impl VisitorMut for Showing {
     type Break = Error;
 
+    fn pre_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
+        self.quantifies.push(matches!(expr, ast::Expr::AnyOp { .. } | ast::Expr::AllOp { .. }));
+        ControlFlow::Continue(())
+    }
+
     fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
-        if matches!(expr, ast::Expr::Cast { .. } | ast::Expr::AtTimeZone { .. }) {
-            self.show(expr);
-        }
+        self.quantifies.pop();
         let outer = operator(expr);
         for (at, operand) in operands(expr).into_iter().map(without_brackets).enumerate() {
             let both = outer.as_ref().zip(operator(operand));
             let is_clear = both.is_some_and(|(outer, inner)| reads_without_brackets(outer, &inner, at == 0));
             if !is_clear && !operands(operand).is_empty() {
-                self.show(operand);
+                self.show(operand, None);
             }
+        }
+        if self.is_subquery(expr) {
+            let number = self.subqueries.insert_full(expr.clone()).0;
+            self.show(expr, Some(number));
+        } else if matches!(expr, ast::Expr::Cast { .. } | ast::Expr::AtTimeZone { .. }) {
+            self.show(expr, None);
         }
         ControlFlow::Continue(())
     }
@@ -155,22 +183,54 @@ pub fn without_calls(plan: LogicalPlan) -> Result<LogicalPlan> {
     })
 }
 
-/// Whether a sort may have taken a column for an expression of the same name. A name among the statement's `words` is meant.
-pub fn may_sort_by_namesake(plan: &LogicalPlan, words: &HashSet<&str>) -> Result<bool> {
-    let has_generated_name = |shown: &Expr| {
-        let shown = if let Expr::Alias(alias) = shown { &alias.expr } else { shown };
-        shown.try_as_col().is_some_and(|column| column.relation.is_none() && !words.contains(column.name()))
-    };
+/// Such as `a` and `CAST(a AS INT)`, which pass the planner and then fail in the optimiser.
+pub fn has_namesake_keys(plan: &LogicalPlan) -> Result<bool> {
     let mut found = false;
     plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::Sort(sort) = node
-            && let LogicalPlan::Projection(projection) = &*sort.input
-        {
-            found |= projection.expr.iter().any(has_generated_name);
+        if let LogicalPlan::Aggregate(groups) = node {
+            found |= !groups.group_expr.iter().unique().map(|key| key.schema_name().to_string()).all_unique();
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
     Ok(found)
+}
+
+/// Whether a sort may have taken a column for an expression of the same name. A name among the statement's `words` is meant.
+pub fn may_sort_by_namesake(plan: &LogicalPlan, words: &HashSet<&str>) -> Result<bool> {
+    let (mut shown, mut computed) = (Vec::new(), HashSet::new());
+    plan.apply_with_subqueries(|node| {
+        match node {
+            LogicalPlan::Sort(sort) if matches!(*sort.input, LogicalPlan::Projection(_)) => {
+                shown.extend(sort.input.expressions());
+            }
+            // A namesake of one of these would have been refused.
+            LogicalPlan::Aggregate(Aggregate { aggr_expr: calls, .. })
+            | LogicalPlan::Window(Window { window_expr: calls, .. }) => {
+                computed.extend(calls.iter().map(|call| call.schema_name().to_string()));
+            }
+            _ => {}
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(shown.into_iter().any(|item| {
+        // A cast has the name of what it casts.
+        matches!(item, Expr::Cast(_) | Expr::TryCast(_))
+            || item.unalias().try_as_col().is_some_and(|column| {
+                column.relation.is_none() && !words.contains(column.name()) && !computed.contains(column.name())
+            })
+    }))
+}
+
+/// The statement's result keeps the names that it has without the calls.
+pub fn named_like(plan: LogicalPlan, plain: &LogicalPlan) -> Result<LogicalPlan> {
+    use LogicalPlan::{Analyze, Copy, Ddl, Dml, Explain, Statement};
+    match (&plan, &plain.inputs()[..]) {
+        (Analyze(_) | Explain(_) | Dml(_), _) => Ok(plan),
+        (Copy(_) | Ddl(_) | Statement(_), [query]) => {
+            plan.map_children(|input| named_like(input, query).map(Transformed::yes)).data()
+        }
+        _ => build::project(plan.clone(), build::named_like(build::columns(&plan), plain)),
+    }
 }
 
 /// All that the plan sorts by, whatever the names: each part's kind, and a column's position.

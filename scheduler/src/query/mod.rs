@@ -3,7 +3,6 @@
 mod ambiguity;
 mod attempts;
 mod constant_keys;
-mod distinct_order;
 mod exact_names;
 mod first_vector;
 mod lineage;
@@ -11,6 +10,7 @@ mod lone_star;
 mod order;
 mod parameter_types;
 pub(crate) mod parameters;
+mod positions;
 mod relations;
 mod row_numbers;
 mod show_functions;
@@ -36,6 +36,7 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::planner::object_name_to_table_reference;
 use datafusion::sql::sqlparser::tokenizer::TokenWithSpan;
 use fletch_executor::read::{ReadOptions, Source, Training};
+use fletch_executor::transform::tables_read_by;
 use fletch_udfs::column_info::ColumnInfo;
 use fletch_udfs::words::suggest;
 use fletch_udfs::{Error, Models, Reason, Result, ensure, error};
@@ -271,11 +272,16 @@ impl<'a> Setting<'a> {
                 }
                 let models = self.surroundings.map_or(&self.driver.models, |own| &own.models);
                 let (name, model) = models.get(model.as_deref()).map_err(|error| error.within("transform"))?;
-                let mut training = crate::model_store::training(&model);
+                let of_model = crate::model_store::training(&model);
+                let mut training = of_model.clone();
                 // A query may make the model's text of columns that have other types.
                 training.text_columns.retain(|_| *is_of_path);
                 let input =
                     Setting { depth: self.depth + 1, training: Some(&training), ..*self }.query(query.clone()).await?;
+                // A table that has a name was opened before the model was known.
+                for table in tables_read_by(&input)?.iter().filter(|_| of_model.is_from_spark) {
+                    table.doubts_for(&of_model)?.into_iter().for_each(|doubt| self.driver.warn(doubt));
+                }
                 transformed(self.driver, &model, input)
                     .boxed()
                     .await

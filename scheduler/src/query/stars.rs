@@ -74,14 +74,16 @@ fn names(clause: &impl ast::Visit, column: &Column) -> bool {
     found.is_break()
 }
 
+fn bare(name: &ast::ObjectName) -> Option<&Ident> {
+    if let [part] = &name.0[..] { part.as_ident() } else { None }
+}
+
 /// None if the options are faulty or unknown, which DataFusion then says.
 fn spelt_out(options: &WildcardAdditionalOptions, columns: &[&Column]) -> Option<Vec<SelectItem>> {
     let mut left_out: Vec<&Ident> = match &options.opt_exclude {
         None => Vec::new(),
-        Some(ExcludeSelectItem::Single(name)) => vec![name.0.last()?.as_ident()?],
-        Some(ExcludeSelectItem::Multiple(names)) => {
-            names.iter().map(|name| name.0.last()?.as_ident()).collect::<Option<_>>()?
-        }
+        Some(ExcludeSelectItem::Single(name)) => vec![bare(name)?],
+        Some(ExcludeSelectItem::Multiple(names)) => names.iter().map(bare).collect::<Option<_>>()?,
     };
     left_out.extend(
         options.opt_except.iter().flat_map(|list| list.additional_elements.iter().chain([&list.first_element])),

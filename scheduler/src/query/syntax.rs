@@ -165,8 +165,8 @@ pub fn cast_to(value: Expr, data_type: DataType) -> Expr {
     Expr::Cast { kind: CastKind::Cast, expr: value.into(), data_type, array: false, format: None }
 }
 
-pub fn call(function: &str, argument: Expr) -> Expr {
-    let args = vec![FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))];
+pub fn call(function: &str, arguments: impl Iterator<Item = Expr>) -> Expr {
+    let args = arguments.map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).collect();
     Expr::Function(ast::Function {
         name: ast::ObjectName::from(vec![ast::Ident::with_quote('"', function)]),
         uses_odbc_syntax: false,

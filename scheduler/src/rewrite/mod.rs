@@ -2,7 +2,7 @@
 //!
 //! The result holds only ordinary operators, so it gives the same rows embedded and on a cluster.
 
-mod build;
+pub(crate) mod build;
 mod casts;
 mod decimals;
 mod decorrelation;
@@ -15,6 +15,7 @@ mod integers;
 mod long_limits;
 mod offsets;
 mod optimizer;
+mod orders;
 mod physical_filters;
 mod set_operations;
 mod simplifier;
@@ -37,7 +38,8 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let has_parameters = !plan.get_parameter_names()?.is_empty();
     let coerced = |plan| if has_parameters { Ok(plan) } else { TypeCoercion::new().analyze(plan, options) };
     let names = build::Names::unused_in(&plan)?;
-    let plan = set_operations::count_copies(using::without_marks(plan)?, &names)?;
+    let plan = orders::without_idle_sorts(using::without_marks(plan)?)?;
+    let plan = set_operations::count_copies(plan, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
     let plan = coerced(decimals::mix_exactly(plan)?)?;
     let joined = subqueries::to_joins(plan, &names)?;
@@ -46,5 +48,9 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
     let plan = windows::partition_by_columns(bind_functions(casts::convert_exactly(plan)?)?, &names)?;
-    if has_parameters { Ok(plan) } else { windows::hold_clauses(plan) }
+    if has_parameters {
+        Ok(plan)
+    } else {
+        expressions::rewrite_all(windows::hold_clauses(plan)?, orders::keep_direction)
+    }
 }

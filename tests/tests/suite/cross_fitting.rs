@@ -134,7 +134,9 @@ fn coin(of: usize) -> u64 {
 
 #[test]
 fn copies_with_their_own_times_or_numbers_share_a_fold() {
-    let stamps: [(&str, fn(usize) -> String, &str); 4] = [
+    let stamps: [(&str, fn(usize) -> String, &str); 6] = [
+        ("epoch", |row| format!("{}.25", 1_700_000_000 + row), ""),
+        ("batch", |row| (20_240_301 + row / 1000).to_string(), ""),
         ("loaded", |row| format!("2024-03-0{} 08:00:00", 1 + row / 1000), ""),
         ("serial,loaded", |row| format!("{row},2024-03-0{}", 1 + row / 1000), ""),
         ("trace", |row| (fletch_udfs::values::scramble(row as u64) >> 15).to_string(), ""),
@@ -166,6 +168,31 @@ fn days_part_the_rows_of_a_panel_whose_label_is_rare_or_which_keeps_them() {
     let said = sandbox.ok("extract t.csv --target y --auto --output out --overwrite").stderr;
     assert!(said.contains("poor target means for 'store'") && said.contains("--keep day"), "{said}");
     assert!(strongest(&sandbox, "") < 0.15 && strongest(&sandbox, "--keep day") > 0.9);
+}
+
+#[test]
+fn among_few_columns_copies_are_told_from_events_that_are_equal_by_chance() {
+    let sandbox = embedded();
+    let time = |row: usize| format!("2024-03-{:02} {:02}:{:02}:00", 1 + row / 1440, row / 60 % 24, row % 60);
+    let records = csv("zone,group,y", 3_000, |_, [a, b, c, _]| {
+        format!("z{},g{},{}", (a * 500.0) as u64, (b * 3.0) as u64, u8::from(c < 0.5))
+    });
+    let thrice =
+        records.lines().skip(1).cycle().take(9_000).enumerate().map(|(row, line)| format!("{},{line}\n", time(row)));
+    sandbox.write("t.csv", format!("time,zone,group,y\n{}", thrice.collect::<String>()));
+    assert!(strongest(&sandbox, "") < 0.1);
+    let event = |row: usize, [a, b, c, _]: [f64; 4]| {
+        let (zone, group) = ((a * 300.0) as u64, (b * 4.0) as u64);
+        format!("{},z{zone},g{group},{}", time(row), u8::from((zone % 4 + group) as f64 + 1.3 * c > 4.0))
+    };
+    sandbox.write("t.csv", csv("time,zone,group,y", 10_000, event));
+    for flags in ["", "--drop time"] {
+        let result = sandbox.json(&format!("extract t.csv --target y --auto --output out --overwrite {flags}"));
+        let at = result["featureNames"].as_array().unwrap().iter().position(|name| name == "zone_target_mean").unwrap();
+        let query = format!("SELECT corr(features[{}], label) FROM 'out/features/extracted_features'", at + 1);
+        // The true shares would give 0.56.
+        assert!(sandbox.rows(&query).parse::<f64>().unwrap() > 0.48, "{flags}");
+    }
 }
 
 #[test]

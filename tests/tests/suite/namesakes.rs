@@ -24,6 +24,25 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
         ("SELECT * FROM (VALUES (1, 10)) y(id, k) JOIN (VALUES (1, 20)) x(id, g) USING (id)", "1,10,20"),
         ("SELECT * FROM (VALUES (10, 1)) y(k, id) NATURAL JOIN (VALUES (20, 1)) x(g, id)", "10,1,20"),
         ("SELECT a, CAST(a AS VARCHAR) FROM t GROUP BY a, CAST(a AS VARCHAR) ORDER BY a DESC", "9,9 1,1 0,0"),
+        ("SELECT a::INT AS b, a FROM t WHERE a > 1 GROUP BY a::INT, a", "9,9"),
+        ("SELECT sum(a)::TEXT FROM t GROUP BY k, a ORDER BY sum(a) + 1 DESC LIMIT 2", "9 1"),
+        ("SELECT (sum(a) + 1)::TEXT FROM t GROUP BY k ORDER BY sum(a) + 1", "2 10"),
+        ("SELECT sum(a + c)::TEXT FROM t GROUP BY k ORDER BY sum(a + c)", "6 10"),
+        ("SELECT k, sum(a + c)::TEXT FROM t GROUP BY k ORDER BY 2", "2,10 1,6"),
+        ("SELECT k, round(avg(a), 1) FROM t GROUP BY k ORDER BY 2 DESC", "2,4.5 1,0.5"),
+        ("SELECT DISTINCT k * 2, count(*) FROM t GROUP BY k ORDER BY k * 2 DESC", "4,2 2,2"),
+        (
+            "SELECT count(*) FILTER (WHERE a IN (SELECT id FROM y)) AS p, count(*) FILTER (WHERE a IN (SELECT id FROM y WHERE k > 10)) AS q FROM t",
+            "1,0",
+        ),
+        (
+            "SELECT sum((SELECT max(id) FROM y)) AS p, sum((SELECT max(id) FROM y WHERE k = 10)) AS q FROM t WHERE a >= ANY (SELECT 0)",
+            "8,4",
+        ),
+        (
+            "SELECT count(*) FILTER (WHERE a - (b - c) > 4) AS p, count(*) FILTER (WHERE a - b - c > 4) AS q FROM t",
+            "2,1",
+        ),
         ("SELECT CAST(x AS VARCHAR) FROM t ORDER BY x", "0.5 1.25 1.25 10.25"),
         ("SELECT (a + b) * 1.0 * c FROM t WHERE a > 0 GROUP BY 1, a, b, c ORDER BY a + b * 1.00 * c", "10.0 9.0"),
         ("SELECT (a + b) * c::INT r FROM t WHERE a > 0 GROUP BY 1, a, b, c ORDER BY a + b * c::INTEGER", "10 9"),
@@ -53,5 +72,8 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
             let rows = sandbox.rows(&format!("{views} {query}"));
             assert_eq!(rows.replace('\n', " "), want, "{query}");
         }
+        let named =
+            sandbox.sql("--format csv", &format!("{views} SELECT sum(c)::TEXT FROM t GROUP BY k ORDER BY sum(c)"));
+        assert_eq!(named.succeeded().stdout, "sum(t.c)\n1\n5\n");
     }
 }

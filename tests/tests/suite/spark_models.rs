@@ -183,6 +183,14 @@ fn trimming_a_padded_csv_gets_a_warning_and_can_be_turned_off() {
             let said = sandbox.ok(&format!("transform {model} t.csv {flags} --output out.csv --overwrite")).stderr;
             assert_eq!((&*sandbox.read("out.csv"), said.contains("--padding keep")), (want, warns), "{flags}: {said}");
         }
+        sandbox.write("quoted.csv", "age,work\n39, \"a\"\n");
+        let table = "CREATE MODEL m FROM 'theirs'; CREATE EXTERNAL TABLE t STORED AS CSV LOCATION 'quoted.csv'";
+        let said = sandbox.sql("", &format!("{table}; SELECT * FROM transform('m', t)")).succeeded().stderr;
+        assert!(said.contains("is padded with blanks"), "{said}");
+        assert_eq!(sandbox.rows(&format!("{table} OPTIONS (padding 'keep'); SELECT * FROM transform('m', t)")), "40,4");
+        sandbox.write("names.csv", "age, work\n39, a\n");
+        let named = sandbox.sql("--padding keep --format json", "SELECT * FROM 'names.csv'").succeeded().stdout;
+        assert_eq!(named.parse::<Value>().unwrap(), json!([{"age": 39, " work": " a"}]));
     }
 }
 

@@ -3,6 +3,7 @@
 mod aggregates;
 mod binding;
 mod bound;
+mod distinct_lists;
 mod extremes;
 mod fitted;
 mod frames;
@@ -27,6 +28,7 @@ use datafusion::prelude::SessionContext;
 
 pub use binding::{bind_functions, map_keeping_names};
 pub use bound::BoundFunction;
+pub use distinct_lists::DistinctList;
 pub use extremes::FloatExtreme;
 pub use fitted::undo;
 pub use helpers::Helper;

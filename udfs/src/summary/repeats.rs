@@ -12,6 +12,7 @@ use crate::values::{Column, hash_rows};
 
 /// Those with the smallest hashes are drawn. Counts are exact below this, and within about 2% above.
 const KEPT: usize = 4_096;
+const FEWEST_MULTIPLES: usize = 16;
 
 /// Rows that are equal but for their labels, which are known by their hashes.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -51,8 +52,19 @@ impl Repeats {
         let rows = of_label.values().sum::<u64>() as f64;
         let all_alike = |size: u64| of_label.values().map(|own| (*own as f64 / rows).powf(size as f64)).sum::<f64>();
         let by_chance: f64 = of_size.iter().map(|(size, kinds)| *kinds as f64 * (1.0 - all_alike(*size))).sum();
-        let mixed = self.drawn.values().filter(|kind| kind.least_label != kind.greatest_label).count();
+        let mixed = self.mixed().count();
         if mixed == 0 { 0.0 } else { mixed as f64 / by_chance }
+    }
+
+    /// Whether equal rows that do differ in their labels have each label in multiples, as in a table that was loaded twice.
+    /// Chance gives that for half of them at most.
+    pub fn come_in_multiples(&self) -> bool {
+        let multiples = self.mixed().filter(|kind| num_integer::gcd(kind.rows, kind.rows_of_least) > 1).count();
+        multiples >= FEWEST_MULTIPLES && 10 * multiples >= 9 * self.mixed().count()
+    }
+
+    fn mixed(&self) -> impl Iterator<Item = &Kind> {
+        self.drawn.values().filter(|kind| kind.least_label != kind.greatest_label)
     }
 
     fn add(&mut self, hash: u64, more: Kind) {

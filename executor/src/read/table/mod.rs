@@ -24,7 +24,7 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use fletch_udfs::column_info::ColumnType;
-use fletch_udfs::model::Spellings;
+use fletch_udfs::model::{Reliance, Spellings};
 use fletch_udfs::words::counted;
 use fletch_udfs::{Remark, Result, UserOption, ensure, error};
 use futures::{StreamExt, TryStreamExt};
@@ -185,6 +185,19 @@ impl FileTable {
         }
     }
 
+    /// The further warnings that it would have, had it been opened for this model from Spark.
+    pub fn doubts_for(&self, model: &Training) -> Result<Vec<Remark>> {
+        let texts = model.text_columns.iter().map(|name| (name.clone(), Reliance::Spelling));
+        let untold_columns = model.untold_columns.iter().cloned().chain(texts).collect();
+        let training = Training { is_from_spark: true, untold_columns, ..self.source.training.clone() };
+        let source = Source { training, ..self.source.clone() };
+        let mut warnings = layout_warnings(&self.files, &source);
+        let declared = self.snapshot.as_ref().map(|snapshot| snapshot.columns.as_slice());
+        unify(&self.files, declared, &source.options, &source.training, &mut warnings)?;
+        warnings.retain(|warning| !self.warnings.contains(warning));
+        Ok(warnings)
+    }
+
     /// How the files are read: a line for each way that occurs.
     pub fn describe(&self) -> Vec<String> {
         let ways = self.files.iter().map(DataFile::describe).collect_vec();
@@ -319,7 +332,6 @@ fn layout_warnings(files: &[DataFile], Source { options, training, .. }: &Source
     let doubts = files.iter().flat_map(|file| {
         file.content.doubts(options).into_iter().map(|(option, doubt)| (option, doubt.about(&file.container.location)))
     });
-    // Any other model's training rows were read by the same rule.
     let doubts = doubts.filter(|(option, _)| *option != UserOption::Padding || training.is_from_spark);
     doubts.unique_by(|(option, _)| *option).map(|(_, doubt)| doubt).collect()
 }

@@ -9,7 +9,7 @@ use fletch_udfs::words::{counted, thousands};
 use fletch_udfs::{Named, Remark, Result, UserOption};
 
 use super::looks::{self, Quantity};
-use super::{Candidate, Choice, Treatment};
+use super::{Candidate, Choice, Stamp, Treatment};
 use crate::advice::percent;
 use crate::messages::Use;
 
@@ -58,12 +58,13 @@ pub fn choose(choice: Choice, candidate: &Candidate, originals: &mut Originals) 
     if choice.decision.role.is_used() {
         originals.0.entry(survey.fingerprint).or_insert_with(|| Some(name.clone()));
     }
-    let may_be_stamp = match choice.treatment {
-        Treatment::Date(_) => true,
-        Treatment::Text { .. } => false,
-        _ => choice.is_id || (choice.decision.role.is_used() && looks::is_serial(survey)),
+    let stamp = match choice.treatment {
+        Treatment::Date(_) => Some(Stamp::Time),
+        Treatment::Number { .. } if !candidate.is_text() && looks::may_be_times(survey) => Some(Stamp::Time),
+        Treatment::Text { .. } => None,
+        _ => (choice.is_id || (choice.decision.role.is_used() && looks::is_serial(survey))).then_some(Stamp::Serial),
     };
-    Ok(Choice { may_be_stamp, ..choice })
+    Ok(Choice { stamp, ..choice })
 }
 
 /// When scans are only being explained.

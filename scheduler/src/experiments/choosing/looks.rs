@@ -61,10 +61,7 @@ fn is_numbering(survey: &Survey) -> bool {
     if values.iter().any(|value| value.rows > 1) || survey.has_infinity {
         return false;
     }
-    let gcd = |a: u64, b: u64| {
-        std::iter::successors(Some((a, b)), |(a, b)| Some((*b, a.checked_rem(*b)?))).last().map_or(1, |pair| pair.0)
-    };
-    let step = values.iter().map(|value| (value.number - survey.min) as u64).fold(0, gcd).max(1);
+    let step = values.iter().map(|value| (value.number - survey.min) as u64).fold(0, num_integer::gcd).max(1);
     let (rows, places) = (survey.present() as f64, (survey.max - survey.min) / step as f64 + 1.0);
     let ln_chance = -rows - if places > rows { (places - rows) * (-rows / places).ln_1p() } else { 0.0 };
     (places == rows && step == 1 && rows >= 6.0) || ln_chance * values.len() as f64 / rows < UNLIKELY
@@ -213,4 +210,11 @@ pub fn words(survey: &Survey) -> f64 {
 /// Whole numbers or text that hardly repeat.
 pub fn is_serial(survey: &Survey) -> bool {
     !survey.has_fraction && survey.novelty() >= ALL_DISTINCT
+}
+
+/// Numbers such as 20240301, or seconds or their thousandths since 1970, from about 1990 to 2100.
+pub fn may_be_times(survey: &Survey) -> bool {
+    let lie_within = |least: f64, most: f64| survey.min >= least && survey.max <= most;
+    (!survey.has_fraction && lie_within(19_900_101.0, 21_001_231.0))
+        || [1.0, 1e3, 1e6, 1e9].iter().any(|unit| lie_within(6.3e8 * unit, 4.1e9 * unit))
 }

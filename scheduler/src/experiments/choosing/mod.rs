@@ -49,6 +49,13 @@ pub enum Treatment {
     Vector,
 }
 
+/// A kind of column in which copies of one record tend to differ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stamp {
+    Time,
+    Serial,
+}
+
 #[derive(Clone, Debug)]
 pub struct Choice {
     pub decision: ColumnDecision,
@@ -57,8 +64,7 @@ pub struct Choice {
     pub was_open: bool,
     /// Its values have shown it to be an id.
     pub is_id: bool,
-    /// Copies of one record may differ in it, as in a serial number or the time of their loading.
-    pub may_be_stamp: bool,
+    pub stamp: Option<Stamp>,
     /// A guess that is to be said aloud.
     pub note: Option<Remark>,
     pub warning: Option<Remark>,
@@ -180,15 +186,7 @@ fn first_look(recipe: &Recipe, at: usize, column: &ColumnInfo) -> Choice {
     let with_role = |role, was_open| {
         let (name, type_name) = (column.name.clone(), type_name(column));
         let decision = ColumnDecision { name, type_name, role, reason: None, became: None, why: None, features: None };
-        Choice {
-            decision,
-            treatment: Treatment::None,
-            was_open,
-            is_id: false,
-            may_be_stamp: false,
-            note: None,
-            warning: None,
-        }
+        Choice { decision, treatment: Treatment::None, was_open, is_id: false, stamp: None, note: None, warning: None }
     };
     let (open, closed) = (with_role(Role::Numeric, true), with_role(Role::LeftOut, false));
     let is_usable = column.column_type().is_number()

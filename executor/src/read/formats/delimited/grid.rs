@@ -56,7 +56,7 @@ struct Before {
 
 impl Grid {
     /// None where spaces part the cells.
-    pub fn new(Syntax { delimiter, quote, backslash }: Syntax) -> Option<Self> {
+    pub fn new(Syntax { delimiter, quote, backslash, .. }: Syntax) -> Option<Self> {
         let Delimiter::Byte(delimiter) = delimiter else { return None };
         let is_distinct = |byte: u8| !matches!(byte, b' ' | b'\n' | b'\r' | 0);
         (is_distinct(delimiter) && quote.is_none_or(|quote| is_distinct(quote) && quote != delimiter)).then(|| Self {
@@ -158,7 +158,8 @@ mod tests {
     use super::super::records::{Parsed, Tokenizer};
     use super::*;
 
-    const COMMAS: Syntax = Syntax { delimiter: Delimiter::Byte(b','), quote: Some(b'"'), backslash: false };
+    const COMMAS: Syntax =
+        Syntax { delimiter: Delimiter::Byte(b','), quote: Some(b'"'), backslash: false, keeps_blanks: false };
 
     #[test]
     fn it_ends_before_the_first_irregular_row() {

@@ -30,6 +30,8 @@ pub struct Dialect {
     required: usize,
     /// Spaces around unquoted cells are padding.
     trims: bool,
+    /// It trims, or the sample has spaces before a cell's quotes.
+    drops_blanks: bool,
     has_header: bool,
     title_lines: u64,
     /// Fletch wrote it, so quotes mean text, `NaN` is a number, and a row of missing values is a row.
@@ -82,7 +84,7 @@ impl Grammar for Dialect {
 
     fn doubts(&self, _: &Survey, options: &ReadOptions) -> Vec<(UserOption, Remark)> {
         let mut doubts = header::doubts(self.title_lines, self.has_header, options);
-        doubts.extend((self.trims && options.padding.is_none()).then(|| {
+        doubts.extend((self.drops_blanks && options.padding.is_none()).then(|| {
             let doubt = Remark::from("is padded with blanks, which are trimmed, though Spark keeps them unless told.");
             let ways = [(UserOption::Padding, "keep"), (UserOption::Padding, "trim")];
             (UserOption::Padding, doubt.advising("If the model knows them, give {}; if not, {}.", ways))

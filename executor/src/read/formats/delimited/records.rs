@@ -14,6 +14,8 @@ pub struct Syntax {
     pub quote: Option<u8>,
     /// Inside quotes, `\"` is a quote, as Spark and R write it.
     pub backslash: bool,
+    /// A quote after a blank is plain text.
+    pub keeps_blanks: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -127,7 +129,8 @@ impl Tokenizer {
         let by_spaces = self.syntax.delimiter == Delimiter::Spaces;
         let (mut at, mut lines, mut is_malformed) = (if by_spaces { self.skip_spaces(bytes, 0) } else { 0 }, 1, false);
         loop {
-            let (start, opening) = (at, if bytes.get(at) == Some(&b' ') { self.skip_spaces(bytes, at) } else { at });
+            let is_padded = bytes.get(at) == Some(&b' ') && !self.syntax.keeps_blanks;
+            let (start, opening) = (at, if is_padded { self.skip_spaces(bytes, at) } else { at });
             let mut field = None;
             if let Some(quote) = self.syntax.quote.filter(|quote| bytes.get(opening) == Some(quote)) {
                 let Some((closing, quoting)) = self.closing_quote(bytes, opening + 1, quote) else {
@@ -168,7 +171,8 @@ mod tests {
 
     use super::*;
 
-    const COMMAS: Syntax = Syntax { delimiter: Delimiter::Byte(b','), quote: Some(b'"'), backslash: false };
+    const COMMAS: Syntax =
+        Syntax { delimiter: Delimiter::Byte(b','), quote: Some(b'"'), backslash: false, keeps_blanks: false };
 
     fn first_record(text: &[u8], syntax: Syntax, is_at_end: bool) -> (Parsed, Vec<String>) {
         let mut fields = Vec::new();

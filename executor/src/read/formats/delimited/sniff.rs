@@ -25,6 +25,7 @@ struct Sample<'a> {
     is_whole: bool,
     charset: Charset,
     start: Start,
+    keeps_blanks: bool,
 }
 
 /// The layout, where the rows begin, and the header's names. None if the sample holds too little to tell.
@@ -35,7 +36,8 @@ pub fn sniff(
     start: Start,
     options: &ReadOptions,
 ) -> Result<Option<(Dialect, Start, Vec<String>)>> {
-    let mut sample = Sample { bytes, is_whole, charset, start };
+    let keeps_blanks = options.padding == Some(Padding::Keep);
+    let mut sample = Sample { bytes, is_whole, charset, start, keeps_blanks };
     let declared = sample.take_sep_line();
     let before_titles = sample.start.lines;
     for _ in 0..options.skip_rows.unwrap_or(0) {
@@ -44,7 +46,10 @@ pub fn sniff(
     }
     let quote = options.chosen_quote()?;
     let syntax_for = |delimiter| {
-        quote.map_or_else(|| sample.quoting(delimiter), |quote| Syntax { delimiter, quote, backslash: false })
+        quote.map_or_else(
+            || sample.quoting(delimiter),
+            |quote| Syntax { delimiter, quote, backslash: false, keeps_blanks },
+        )
     };
     let syntax = match options.chosen_delimiter()?.or(declared) {
         Some(delimiter) => syntax_for(delimiter),
@@ -83,10 +88,11 @@ pub fn sniff(
         || (has_header && names.iter().any(|name| is_padded(&name)))
         || is_all_padded;
     let trims = options.padding.map_or(looks_padded, |padding| padding == Padding::Trim);
+    let drops_blanks = trims || sample.has_padded_quotes(syntax, &rows);
     let start = if has_header { rows[first].end } else { rows[first].start };
     let title_lines =
         if first > 0 || options.skip_rows.is_some() { rows[first].start.lines - before_titles } else { 0 };
-    Ok(Some((Dialect { syntax, width, required, trims, has_header, title_lines, is_own }, start, names)))
+    Ok(Some((Dialect { syntax, width, required, trims, drops_blanks, has_header, title_lines, is_own }, start, names)))
 }
 
 /// Whether the header has Fletch's sign, and no value has quotes that Fletch would not give it.
@@ -166,6 +172,12 @@ impl Sample<'_> {
         rows
     }
 
+    fn has_padded_quotes(&self, syntax: Syntax, rows: &[Row]) -> bool {
+        let differ = |others: Vec<Row>| !others.iter().map(|row| &row.quoted).eq(rows.iter().map(|row| &row.quoted));
+        syntax.quote.is_some_and(|quote| memchr::memmem::find(self.rest(), &[b' ', quote]).is_some())
+            && differ(self.rows(Syntax { keeps_blanks: true, ..syntax }))
+    }
+
     /// How many records of the whole sample have unsound quotes, and how many differ in width from the one before.
     fn troubles(&self, syntax: Syntax) -> (usize, usize) {
         let (tokenizer, mut fields, mut rest) = (Tokenizer::new(syntax), Vec::new(), self.rest());
@@ -189,7 +201,7 @@ impl Sample<'_> {
 
     /// Standard quoting, unless it is unsound and another kind is not.
     fn quoting(&self, delimiter: Delimiter) -> Syntax {
-        let standard = Syntax { delimiter, quote: Some(b'"'), backslash: false };
+        let standard = Syntax { delimiter, quote: Some(b'"'), backslash: false, keeps_blanks: self.keeps_blanks };
         let is_used = if let Delimiter::Byte(byte) = delimiter { self.rest().contains(&byte) } else { true };
         if !is_used || !self.rest().contains(&b'"') {
             return standard;

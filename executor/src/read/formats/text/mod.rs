@@ -18,7 +18,7 @@ pub use part::SEARCH_BYTES;
 pub use rows::{Batches, Cell, Intake, Misfit, RowSource, Survey, gather};
 
 use super::format::{Abilities, Columns, Cutting, FileColumn, Format, Opening, Wanted, each_part, even_ranges};
-use super::options::ReadOptions;
+use super::options::{Padding, ReadOptions};
 use super::probe::{Probe, TextSample};
 use crate::cells::{Charset, Habits, Style};
 use crate::read::files::{Container, Packing};
@@ -157,7 +157,9 @@ impl<G: Grammar> Format for TextFile<G> {
 
     fn columns(&self, container: &Container, options: &ReadOptions) -> Result<Vec<(String, FileColumn<'_>)>> {
         let fewest = self.layout.grammar.fewest_columns(self.survey.columns.len());
-        self.survey.named_columns(fewest, options.names.as_ref().filter(|_| !G::HAS_KEYS), &container.location)
+        let (given, keeps_blanks) =
+            (options.names.as_ref().filter(|_| !G::HAS_KEYS), options.padding == Some(Padding::Keep));
+        self.survey.named_columns((fewest, keeps_blanks), given, &container.location)
     }
 
     fn estimated_rows(&self, container: &Container) -> u64 {

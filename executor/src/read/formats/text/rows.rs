@@ -67,11 +67,15 @@ impl Survey {
     /// Its columns under tidy names, or those `given`. Past the first `fewest`, empty and unnamed ones are left off the end.
     pub fn named_columns(
         &self,
-        fewest: usize,
+        (fewest, keeps_blanks): (usize, bool),
         given: Option<&Vec<String>>,
         file: &Location,
     ) -> Result<Vec<(String, FileColumn<'_>)>> {
-        let tidy = |name: &str| name.replace('\u{feff}', "").lines().map(str::trim).join(" ").trim().to_owned();
+        let tidy = |name: &str| {
+            let written = name.replace('\u{feff}', "");
+            let trimmed = written.lines().map(str::trim).join(" ").trim().to_owned();
+            if keeps_blanks && !trimmed.is_empty() { written.lines().join(" ") } else { trimmed }
+        };
         let mut names: Vec<String> = self.columns.iter().map(|(name, _)| tidy(name)).collect();
         while names.len() > fewest && names[names.len() - 1].is_empty() && self.columns[names.len() - 1].1.is_empty() {
             names.pop();

@@ -96,7 +96,7 @@ impl Format for WorkbookFile {
     }
 
     fn columns(&self, container: &Container, options: &ReadOptions) -> Result<Vec<(String, FileColumn<'_>)>> {
-        self.survey.named_columns(1, options.names.as_ref(), &container.location)
+        self.survey.named_columns((1, false), options.names.as_ref(), &container.location)
     }
 
     fn estimated_rows(&self, _: &Container) -> u64 {

@@ -1,0 +1,39 @@
+//! Orders that DataFusion would lose: that of a view or subquery, and that within a list of distinct values.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{DFSchema, Result};
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use fletch_udfs::sql::DistinctList;
+
+/// In place of DataFusion's planner, which drops the `ORDER BY` of every table in a `FROM`, whatever is done with its rows.
+pub fn without_idle_sorts(plan: LogicalPlan) -> Result<LogicalPlan> {
+    drop_idle(plan, true).data()
+}
+
+fn drop_idle(node: LogicalPlan, order_shows: bool) -> Result<Transformed<LogicalPlan>> {
+    use LogicalPlan::*;
+    let shows_below = match node {
+        Sort(sort) if !order_shows && sort.fetch.is_none() => {
+            return drop_idle(Arc::unwrap_or_clone(sort.input), false).map(|input| Transformed::yes(input.data));
+        }
+        Projection(_) | Filter(_) | SubqueryAlias(_) => order_shows,
+        Limit(_) | Copy(_) | Ddl(_) | Dml(_) | Explain(_) | Analyze(_) | Statement(_) => true,
+        _ => false,
+    };
+    let node = node.map_subqueries(|subquery| drop_idle(subquery, false))?;
+    node.transform_data(|node| node.map_children(|input| drop_idle(input, shows_below)))
+}
+
+pub fn keep_direction(mut expr: Expr, _: &DFSchema) -> Result<Transformed<Expr>> {
+    if let Expr::AggregateFunction(call) = &mut expr
+        && call.params.distinct
+        && !call.params.order_by.is_empty()
+        && let Some(own) = DistinctList::instead_of(&call.func)
+    {
+        call.func = Arc::new(own.into());
+        return Ok(Transformed::yes(expr));
+    }
+    Ok(Transformed::no(expr))
+}
