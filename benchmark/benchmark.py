@@ -21,7 +21,7 @@ class Benchmark:
     def __init__(self, options: argparse.Namespace) -> None:
         self.options = options
         self.work: pathlib.Path = options.work
-        self.out = self.work / "out"
+        self.out: pathlib.Path = (options.out or self.work) / "benchmark-output"
 
     def best(self, once: Callable[[], Run], times: int) -> Run:
         def fresh() -> Run:
@@ -199,7 +199,7 @@ class Benchmark:
         self.fit(tfidf_by("CountVectorizer"), data.ensure(self.work, data.documents))
         table = self.work / "vectors"
         shutil.rmtree(table, ignore_errors=True)
-        (self.out / "rows").rename(table)
+        shutil.move(self.out / "rows", table)
         ours = self.fit([{"TruncatedSVD": {"inputCol": "features", "outputCol": "svd", "k": 100}}], table, "svd")
         found = json.loads((self.out / "model/model.json").read_text())["stages"][0]["fitted"]["singularValues"]
         theirs, exact = (self.peer("peers.py", job, table, 1) for job in ("sklearn_svd", "exact_svd"))
@@ -295,6 +295,7 @@ def main() -> None:
     parser.add_argument("--repeat", type=int, default=3, help="take the best of this many runs; slow peers run once")
     parser.add_argument("--programs", type=pathlib.Path, default=HERE.parent / "target/release")
     parser.add_argument("--work", type=lambda path: pathlib.Path(path).resolve(), default=HERE.resolve() / "work")
+    parser.add_argument("--out", type=lambda path: pathlib.Path(path).resolve(), help="where outputs are written")
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
     benchmark = Benchmark(options)

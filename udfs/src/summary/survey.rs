@@ -158,7 +158,7 @@ impl Survey {
             self.draw(hash, 1, || (number, ""));
             if number.is_finite() {
                 (self.min, self.max) = (self.min.min(number), self.max.max(number));
-                self.has_fraction |= number.abs() < 9e15 && number as i64 as f64 != number;
+                self.has_fraction |= has_fraction(number);
             } else {
                 self.has_infinity = true;
             }
@@ -167,18 +167,43 @@ impl Survey {
     }
 }
 
+fn has_fraction(number: f64) -> bool {
+    number.abs() < 9e15 && number as i64 as f64 != number
+}
+
+fn most_rows_of_ids(distinct: u64) -> u64 {
+    distinct.saturating_mul(4).saturating_add(1000)
+}
+
+/// By a fraction or by their range, which is far quicker to see than by drawing them.
+fn are_plainly_no_ids(numbers: &Column) -> Result<bool> {
+    let (mut least, mut most, mut present) = (f64::INFINITY, f64::NEG_INFINITY, 0);
+    for number in numbers.scalars()?.doubles.iter().flatten().filter(|number| !number.is_nan()) {
+        if has_fraction(number) {
+            return Ok(true);
+        }
+        (least, most, present) = (least.min(number), most.max(number), present + 1);
+    }
+    Ok(least.abs() < 9e15 && present > most_rows_of_ids((most - least + 1.0) as u64))
+}
+
 impl Summarize for Survey {
     fn update(&mut self, columns: &[Column]) -> Result<()> {
         if self.has_given_up {
             return Ok(());
         }
+        let is_text = columns[0].column_type() == ColumnType::Text;
+        if self.for_ids_only && self.rows == 0 && !is_text && are_plainly_no_ids(&columns[0])? {
+            self.has_given_up = true;
+            return Ok(());
+        }
         self.rows += columns[0].rows() as u64;
-        if columns[0].column_type() == ColumnType::Text {
+        if is_text {
             self.see_texts(&columns[0])?
         } else {
             self.see_numbers(&columns[0])?
         }
-        if self.for_ids_only && (self.has_fraction || self.present() > 4 * self.distinct() + 1000) {
+        if self.for_ids_only && (self.has_fraction || self.present() > most_rows_of_ids(self.distinct())) {
             *self = Self { has_given_up: true, ..Self::new(true) };
         }
         Ok(())
