@@ -157,8 +157,8 @@ impl Asked {
         let equal = format!("many rows are equal but for {}", listing(&quoted, 4));
         let starved = starved(choices, &found);
         let is_date = |at: &usize| choices[*at].stamp == Some(Stamp::Time);
-        let is_kept = stamps.iter().any(|at| self.kept.contains(at) && (starved.is_some() || is_date(at)));
-        if is_kept || (starved.is_some() && (found.are_observations || self.has_named_key(planner, rows)?)) {
+        let is_kept = stamps.iter().any(|at| self.kept.contains(at));
+        if starved.is_some() && (found.are_observations || is_kept || self.has_named_key(planner, rows)?) {
             let doubt = format!("{equal}, and fall in different folds as separate records. {IF_COPIES}");
             return Ok((wider.0, wider.1.or(found.may_be_copies.then(|| doubt.into()))));
         }

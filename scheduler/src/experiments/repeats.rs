@@ -13,6 +13,8 @@ use crate::planner::{ColumnId, Cursor, Planner, Request};
 const TOO_MANY_COPIES: u64 = 100;
 /// Copies agree on their label. This allows for some records that are equal by chance.
 const DISAGREEMENT_OF_COPIES: f64 = 0.1;
+/// Up to this, copies may hide among such records.
+const DISAGREEMENT_OF_UNEVEN_COPIES: f64 = 0.5;
 /// Past this, several records are equal to each, and keeping them together costs too much.
 const DISAGREEMENT_OF_MULTIPLES: f64 = 0.75;
 pub const IF_COPIES: &str = "If some are copies of one record, remove those first, or their labels leak.";
@@ -58,7 +60,7 @@ impl Asked {
         Ok(Found {
             kinds,
             are_common,
-            may_be_copies: are_common && (agree || in_multiples),
+            may_be_copies: are_common && (disagreement <= DISAGREEMENT_OF_UNEVEN_COPIES || in_multiples),
             are_observations: are_common && !are_copies,
         })
     }

@@ -282,7 +282,7 @@ impl<'a> Setting<'a> {
                 for table in tables_read_by(&input)?.iter().filter(|_| of_model.is_from_spark) {
                     table.doubts_for(&of_model)?.into_iter().for_each(|doubt| self.driver.warn(doubt));
                 }
-                transformed(self.driver, &model, input)
+                transformed(self.driver, &model, order::with_order_kept(input)?)
                     .boxed()
                     .await
                     .map_err(|error| error.within(format!("transform: model '{name}'")))

@@ -8,8 +8,8 @@ const EVERY_ROW: usize = 1 << 62;
 
 /// Whether it ends in an ORDER BY.
 pub fn sorts(query: &LogicalPlan) -> bool {
-    use LogicalPlan::{Limit, Projection, Sort, SubqueryAlias};
-    let passes_on = matches!(query, Projection(_) | Limit(_) | SubqueryAlias(_));
+    use LogicalPlan::{Filter, Limit, Projection, Sort, SubqueryAlias};
+    let passes_on = matches!(query, Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_));
     matches!(query, Sort(_)) || (passes_on && query.inputs().into_iter().any(sorts))
 }
 
@@ -17,7 +17,7 @@ pub fn sorts(query: &LogicalPlan) -> bool {
 pub fn with_order_kept(query: LogicalPlan) -> Result<LogicalPlan> {
     Ok(match query {
         LogicalPlan::Sort(_) => LogicalPlanBuilder::from(query).limit(0, Some(EVERY_ROW))?.build()?,
-        LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_) => {
+        LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::SubqueryAlias(_) => {
             query.map_children(|input| Ok(Transformed::yes(with_order_kept(input)?)))?.data
         }
         _ => query,

@@ -19,6 +19,7 @@ use fletch_udfs::{bail, ensure};
 use itertools::Itertools;
 
 use super::build::{self, Names};
+use super::orders::with_keys_shown;
 use super::steadiness::is_steady;
 
 pub const WAY_OUT: &str = "Write it as a join, or store a part of the query first with CREATE TABLE ... AS.";
@@ -330,8 +331,8 @@ impl<'a> Outer<'a> {
                 let below = self.as_window(&Limit { input: projection.input.clone(), ..limit.clone() })?;
                 return build::project(below, projection.expr.clone());
             }
-            LogicalPlan::Sort(sort) if sort.fetch.is_none() => (&*sort.input, sort.expr.clone()),
-            unsorted => (unsorted, Vec::new()),
+            LogicalPlan::Sort(sort) if sort.fetch.is_none() => ((*sort.input).clone(), sort.expr.clone()),
+            other => with_keys_shown(other, self.names)?.unwrap_or_else(|| (other.clone(), Vec::new())),
         };
         let (SkipType::Literal(skip), FetchType::Literal(fetch)) = (limit.get_skip_type()?, limit.get_fetch_type()?)
         else {
@@ -341,7 +342,7 @@ impl<'a> Outer<'a> {
             self.names.alias(row_number().order_by(order).window_frame(WindowFrame::new(None)).build()?);
         let upper = fetch.map(|fetch| number.clone().lt_eq(lit(skip.saturating_add(fetch) as u64)));
         let bounds = upper.into_iter().chain([number.gt(lit(skip as u64))]).collect();
-        build::project(build::filter(build::window(rows.clone(), vec![numbering])?, bounds)?, build::columns(rows))
+        build::project(build::filter(build::window(rows, vec![numbering])?, bounds)?, build::columns(&limit.input))
     }
 
     fn free_join(&self, join: &Join) -> Result<Freed> {

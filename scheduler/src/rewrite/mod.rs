@@ -19,6 +19,7 @@ mod orders;
 mod physical_filters;
 mod set_operations;
 mod simplifier;
+mod sort_keys;
 mod steadiness;
 mod subqueries;
 pub(crate) mod using;
@@ -47,7 +48,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     if !has_parameters {
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
-    let plan = windows::partition_by_columns(bind_functions(casts::convert_exactly(plan)?)?, &names)?;
+    let plan = sort_keys::compute_first(bind_functions(casts::convert_exactly(plan)?)?, &names)?;
     if has_parameters {
         Ok(plan)
     } else {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::logical_expr::{self, Expr, LogicalPlan, SortExpr};
 use fletch_udfs::sql::DistinctList;
+
+use super::build::{self, Names};
 
 /// In place of DataFusion's planner, which drops the `ORDER BY` of every table in a `FROM`, whatever is done with its rows.
 pub fn without_idle_sorts(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -24,6 +26,31 @@ fn drop_idle(node: LogicalPlan, order_shows: bool) -> Result<Transformed<Logical
     };
     let node = node.map_subqueries(|subquery| drop_idle(subquery, false))?;
     node.transform_data(|node| node.map_children(|input| drop_idle(input, shows_below)))
+}
+
+/// The same rows with the keys that they are sorted by as their last columns, and that order. None if they have none.
+pub fn with_keys_shown(rows: &LogicalPlan, names: &Names) -> Result<Option<(LogicalPlan, Vec<SortExpr>)>> {
+    use LogicalPlan::*;
+    let (shown, order) = match rows {
+        Sort(sort) => {
+            let (keys, columns): (Vec<_>, Vec<_>) = sort.expr.iter().map(|key| names.alias(key.expr.clone())).unzip();
+            let expr: Vec<_> = sort.expr.iter().zip(columns).map(|(key, column)| key.with_expr(column)).collect();
+            let input = Arc::new(build::extend((*sort.input).clone(), keys)?);
+            (Sort(logical_expr::Sort { expr: expr.clone(), input, fetch: sort.fetch }), expr)
+        }
+        Projection(_) | Filter(_) | SubqueryAlias(_) | Limit(_) => {
+            let Some((input, order)) = with_keys_shown(rows.inputs()[0], names)? else { return Ok(None) };
+            let keys = order.iter().map(|key| key.expr.clone());
+            let shown = match rows {
+                Projection(own) => build::project(input, own.expr.iter().cloned().chain(keys).collect()),
+                _ => rows.with_new_exprs(rows.expressions(), vec![input]),
+            };
+            (shown?, order)
+        }
+        _ => return Ok(None),
+    };
+    let keys = build::columns(&shown).split_off(rows.schema().fields().len());
+    Ok(Some((shown, order.iter().zip(keys).map(|(key, column)| key.with_expr(column)).collect())))
 }
 
 pub fn keep_direction(mut expr: Expr, _: &DFSchema) -> Result<Transformed<Expr>> {

@@ -134,9 +134,10 @@ fn coin(of: usize) -> u64 {
 
 #[test]
 fn copies_with_their_own_times_or_numbers_share_a_fold() {
-    let stamps: [(&str, fn(usize) -> String, &str); 6] = [
+    type Stamp = fn(usize) -> String;
+    let stamps: [(&str, Stamp, &str); 6] = [
         ("epoch", |row| format!("{}.25", 1_700_000_000 + row), ""),
-        ("batch", |row| (20_240_301 + row / 1000).to_string(), ""),
+        ("batch", |row| format!("{}120000", 20_240_301 + row / 1000), ""),
         ("loaded", |row| format!("2024-03-0{} 08:00:00", 1 + row / 1000), ""),
         ("serial,loaded", |row| format!("{row},2024-03-0{}", 1 + row / 1000), ""),
         ("trace", |row| (fletch_udfs::values::scramble(row as u64) >> 15).to_string(), ""),

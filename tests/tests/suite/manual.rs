@@ -46,6 +46,7 @@ fn section(stage: StageType) -> String {
     for (name, schema) in stage.json_schema()["properties"].as_object().unwrap() {
         let default = match &schema["default"] {
             Value::Null => String::new(),
+            Value::String(word) if word.is_empty() => String::new(),
             Value::String(word) => format!("`{word}`"),
             other => format!("`{other}`"),
         };

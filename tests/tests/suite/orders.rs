@@ -38,11 +38,29 @@ fn an_order_holds_above_joins_unions_and_rollups_and_through_views() {
             "SELECT string_agg(DISTINCT k::TEXT, '-' ORDER BY k::TEXT DESC), string_agg(DISTINCT k::TEXT, '+' ORDER BY k::TEXT) FROM t",
             "2-1,1+2",
         ),
+        ("SELECT id FROM parts ORDER BY abs(id * 2 - 5), id DESC", "3 2 4 1"),
+        ("SELECT id, rank() OVER (ORDER BY sqrt(abs(id - 3))) FROM parts ORDER BY id", "1,4 2,2 3,1 4,2"),
+        ("SELECT array_agg(id ORDER BY abs(id * 2 - 7), id)[1] FROM parts", "3"),
+        (
+            "SELECT (SELECT id FROM (SELECT * FROM t ORDER BY id DESC) q WHERE q.k = t.k LIMIT 1) FROM t ORDER BY id",
+            "3 4 3 4",
+        ),
+        (
+            "CREATE VIEW v AS SELECT k, id * 10 AS n FROM t ORDER BY id DESC LIMIT 3; SELECT n FROM t, LATERAL (SELECT n FROM v WHERE v.k = t.k LIMIT 1) l ORDER BY id",
+            "30 40 30 40",
+        ),
+        (
+            "CREATE MODEL m USING StringIndexer(inputCol = 'k', outputCol = 'i') AS SELECT * FROM t; SELECT id FROM transform('m', (SELECT * FROM parts ORDER BY k DESC, id DESC)) LIMIT 3",
+            "4 2 3",
+        ),
     ];
+    let views = "CREATE VIEW t AS SELECT * FROM 't.csv'; CREATE VIEW parts AS SELECT * FROM 'parts/';";
     for sandbox in crate::embedded_and_cluster() {
         sandbox.write("t.csv", "id,k\n1,1\n2,2\n3,1\n4,2\n");
+        sandbox.write("parts/a.csv", "id,k\n1,1\n2,2\n");
+        sandbox.write("parts/b.csv", "id,k\n3,1\n4,2\n");
         for (query, want) in cases {
-            let rows = sandbox.rows(&format!("CREATE VIEW t AS SELECT * FROM 't.csv'; {query}"));
+            let rows = sandbox.rows(&format!("{views} {query}"));
             assert_eq!(rows.replace('\n', " "), want, "{query}");
         }
     }

@@ -58,9 +58,10 @@ pub fn choose(choice: Choice, candidate: &Candidate, originals: &mut Originals) 
     if choice.decision.role.is_used() {
         originals.0.entry(survey.fingerprint).or_insert_with(|| Some(name.clone()));
     }
+    let time = (!candidate.is_wanted()).then_some(Stamp::Time);
     let stamp = match choice.treatment {
-        Treatment::Date(_) => Some(Stamp::Time),
-        Treatment::Number { .. } if !candidate.is_text() && looks::may_be_times(survey) => Some(Stamp::Time),
+        Treatment::Date(_) => time,
+        Treatment::Number { .. } if !candidate.is_text() && looks::may_be_times(survey) => time,
         Treatment::Text { .. } => None,
         _ => (choice.is_id || (choice.decision.role.is_used() && looks::is_serial(survey))).then_some(Stamp::Serial),
     };

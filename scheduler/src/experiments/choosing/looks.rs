@@ -212,9 +212,9 @@ pub fn is_serial(survey: &Survey) -> bool {
     !survey.has_fraction && survey.novelty() >= ALL_DISTINCT
 }
 
-/// Numbers such as 20240301, or seconds or their thousandths since 1970, from about 1990 to 2100.
+/// Numbers such as 202403, 20240301 or 20240301120000, or seconds or their thousandths since 1970, from about 1990 to 2100.
 pub fn may_be_times(survey: &Survey) -> bool {
     let lie_within = |least: f64, most: f64| survey.min >= least && survey.max <= most;
-    (!survey.has_fraction && lie_within(19_900_101.0, 21_001_231.0))
+    (!survey.has_fraction && [1e2, 1e4, 1e6, 1e8, 1e10].iter().any(|unit| lie_within(1990.0 * unit, 2100.0 * unit)))
         || [1.0, 1e3, 1e6, 1e9].iter().any(|unit| lie_within(6.3e8 * unit, 4.1e9 * unit))
 }
