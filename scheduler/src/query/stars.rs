@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use datafusion::common::{Column, Result};
-use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
+use datafusion::logical_expr::planner::{RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::utils::expand_wildcard;
 use datafusion::sql::sqlparser::ast::{
     self, ExcludeSelectItem, Expr, Ident, SelectItem, SetExpr, TableFactor, TableWithJoins, VisitorMut,
@@ -16,7 +16,7 @@ use datafusion::sql::sqlparser::ast::{
 use fletch_udfs::Error;
 use parking_lot::Mutex;
 
-use crate::rewrite::using::{bracketed, equal_keys, has_merged_keys};
+use crate::rewrite::using::{bracketed, equal_keys, has_merged_keys, plan_bracketed};
 
 const STARRED: &str = " starred";
 
@@ -33,18 +33,12 @@ impl RelationPlanner for LearningColumns {
         relation: TableFactor,
         context: &mut dyn RelationPlannerContext,
     ) -> Result<RelationPlanning> {
-        match relation {
-            TableFactor::NestedJoin { table_with_joins, alias: Some(alias) }
-                if alias.name.value.starts_with(STARRED) =>
-            {
-                let rows = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
-                let shown = expand_wildcard(rows.schema(), &rows, None)?;
-                let shown = shown.iter().filter_map(|expr| expr.try_as_col()).map(|column| equal_keys(&rows, column));
-                self.0.lock().insert(alias.name.value, shown.collect());
-                Ok(RelationPlanning::Planned(PlannedRelation::new(rows, None).into()))
-            }
-            other => Ok(RelationPlanning::Original(other.into())),
-        }
+        plan_bracketed(relation, STARRED, context, |rows, name| {
+            let shown = expand_wildcard(rows.schema(), &rows, None)?;
+            let shown = shown.iter().filter_map(|expr| expr.try_as_col()).map(|column| equal_keys(&rows, column));
+            self.0.lock().insert(name, shown.collect());
+            Ok(rows)
+        })
     }
 }
 

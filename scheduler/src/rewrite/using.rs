@@ -196,17 +196,23 @@ impl RelationPlanner for MergingKeys {
         relation: TableFactor,
         context: &mut dyn RelationPlannerContext,
     ) -> Result<RelationPlanning> {
-        match relation {
-            TableFactor::NestedJoin { table_with_joins, alias: Some(alias) }
-                if alias.name.value.starts_with(MERGED) =>
-            {
-                let joined = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
-                Ok(RelationPlanning::Planned(
-                    PlannedRelation::new(with_merged_keys(joined, &alias.name.value)?, None).into(),
-                ))
-            }
-            other => Ok(RelationPlanning::Original(other.into())),
+        plan_bracketed(relation, MERGED, context, |joined, name| with_merged_keys(joined, &name))
+    }
+}
+
+/// Plans tables that are [`bracketed`] under a name with this start, and gives them to `finish` with that name.
+pub fn plan_bracketed(
+    relation: TableFactor,
+    start: &str,
+    context: &mut dyn RelationPlannerContext,
+    finish: impl FnOnce(LogicalPlan, String) -> Result<LogicalPlan>,
+) -> Result<RelationPlanning> {
+    match relation {
+        TableFactor::NestedJoin { table_with_joins, alias: Some(alias) } if alias.name.value.starts_with(start) => {
+            let rows = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
+            Ok(RelationPlanning::Planned(PlannedRelation::new(finish(rows, alias.name.value)?, None).into()))
         }
+        other => Ok(RelationPlanning::Original(other.into())),
     }
 }
 

@@ -42,7 +42,7 @@ fn an_order_holds_above_joins_unions_and_rollups_and_through_views() {
         ("SELECT id, rank() OVER (ORDER BY sqrt(abs(id - 3))) FROM parts ORDER BY id", "1,4 2,2 3,1 4,2"),
         ("SELECT array_agg(id ORDER BY abs(id * 2 - 7), id)[1] FROM parts", "3"),
         (
-            "SELECT (SELECT id FROM (SELECT * FROM t ORDER BY id DESC) q WHERE q.k = t.k LIMIT 1) FROM t ORDER BY id",
+            "SELECT (SELECT id FROM (SELECT * FROM t ORDER BY id DESC) q WHERE q.k = t.k LIMIT 1) AS n FROM t ORDER BY id",
             "3 4 3 4",
         ),
         (
