@@ -17,6 +17,7 @@ use super::exact_names::{self, Showing};
 use super::parameters::{self, Parameters};
 use super::positions::{DistinctOrder, NamingSorted};
 use super::relations::{Relations, name_subqueries};
+use super::shadowed_keys::HidingShadowed;
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
 use super::{ambiguity, lone_star, spelling};
@@ -34,6 +35,7 @@ struct Manner {
     spells_stars: bool,
     names_sorted: bool,
     has_exact_names: bool,
+    hides_shadowed: bool,
 }
 
 pub struct Attempts<'a> {
@@ -92,10 +94,12 @@ impl Attempts<'_> {
             }
             // Later ones would speak of what the user has not written.
             let cause = first_cause.take().unwrap_or(cause);
-            let Manner { spells_stars, names_sorted, has_exact_names, .. } = manner;
-            let kept = Manner { spells_stars, names_sorted, has_exact_names, ..Manner::default() };
+            let Manner { spells_stars, names_sorted, has_exact_names, hides_shadowed, .. } = manner;
+            let kept = Manner { names_subqueries: false, qualifies_keys: false, trusts_keys: false, ..manner };
             manner = if !spells_stars && self.may_have_star_over_keys() {
                 Manner { spells_stars: true, ..kept }
+            } else if !hides_shadowed && self.has_shadowed_keys()? {
+                Manner { hides_shadowed: true, ..kept }
             } else if !names_sorted && self.words().any(|(_, keyword)| keyword == Keyword::ORDER) {
                 Manner { names_sorted: true, ..kept }
             } else if !has_exact_names && self.has_inexact_names()? {
@@ -123,6 +127,11 @@ impl Attempts<'_> {
     fn has_inexact_names(&self) -> Result<bool> {
         let mut showing = Showing::default();
         visit(&mut parse(self.tokens.clone())?, &mut showing).map(|()| showing.has_changed)
+    }
+
+    fn has_shadowed_keys(&self) -> Result<bool> {
+        let mut hiding = HidingShadowed::default();
+        visit(&mut parse(self.tokens.clone())?, &mut hiding).map(|()| hiding.has_changed)
     }
 
     /// A sort that takes a namesake for its key raises no error, so it is compared with one that cannot.
@@ -199,6 +208,9 @@ impl Attempts<'_> {
         }
         if manner.has_exact_names {
             visit(&mut statement, &mut Showing::default())?;
+        }
+        if manner.hides_shadowed {
+            visit(&mut statement, &mut HidingShadowed::default())?;
         }
         let has_hidden_star = self.has_wide_table && lone_star::hide(&mut statement);
         Ok(Prepared { statement, bare_names, named_columns, has_hidden_star })

@@ -12,7 +12,7 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{
     Aggregate, ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl,
-    Signature, Volatility, Window,
+    Signature, Sort, Volatility, Window,
 };
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator, UnaryOperator, VisitorMut};
 use fletch_udfs::Error;
@@ -197,10 +197,11 @@ pub fn has_namesake_keys(plan: &LogicalPlan) -> Result<bool> {
 
 /// Whether a sort may have taken a column for an expression of the same name. A name among the statement's `words` is meant.
 pub fn may_sort_by_namesake(plan: &LogicalPlan, words: &HashSet<&str>) -> Result<bool> {
-    let (mut shown, mut computed) = (Vec::new(), HashSet::new());
+    let (mut shown, mut computed, mut has_subquery_key) = (Vec::new(), HashSet::new(), false);
     plan.apply_with_subqueries(|node| {
         match node {
             LogicalPlan::Sort(sort) if matches!(*sort.input, LogicalPlan::Projection(_)) => {
+                has_subquery_key |= sorts_by_namesake_subquery(sort);
                 shown.extend(sort.input.expressions());
             }
             // A namesake of one of these would have been refused.
@@ -212,13 +213,25 @@ pub fn may_sort_by_namesake(plan: &LogicalPlan, words: &HashSet<&str>) -> Result
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
-    Ok(shown.into_iter().any(|item| {
-        // A cast has the name of what it casts.
-        matches!(item, Expr::Cast(_) | Expr::TryCast(_))
-            || item.unalias().try_as_col().is_some_and(|column| {
-                column.relation.is_none() && !words.contains(column.name()) && !computed.contains(column.name())
-            })
-    }))
+    Ok(has_subquery_key
+        || shown.into_iter().any(|item| {
+            // A cast has the name of what it casts.
+            matches!(item, Expr::Cast(_) | Expr::TryCast(_))
+                || item.unalias().try_as_col().is_some_and(|column| {
+                    column.relation.is_none() && !words.contains(column.name()) && !computed.contains(column.name())
+                })
+        }))
+}
+
+/// A subquery without an alias has the name of its column, which a table may have too.
+fn sorts_by_namesake_subquery(sort: &Sort) -> bool {
+    let LogicalPlan::Projection(list) = &*sort.input else { return false };
+    let read = sort.expr.iter().flat_map(|key| key.expr.column_refs()).map(|column| column.name()).collect_vec();
+    list.expr.iter().zip(list.schema.fields()).any(|(item, field)| {
+        matches!(item, Expr::ScalarSubquery(_))
+            && read.contains(&field.name().as_str())
+            && list.input.schema().has_column_with_unqualified_name(field.name())
+    })
 }
 
 /// The statement's result keeps the names that it has without the calls.

@@ -14,12 +14,12 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use itertools::Itertools;
 
-use super::order::with_order_kept;
 use super::tokens::tokenize;
 use super::{Place, Setting, Surroundings, columns_of, transformed};
 use crate::driver::{Driver, scan_of};
 use crate::messages::{Lineage, Names, Operation, Origin};
 use crate::model_store;
+use crate::rewrite::orders::with_order_kept;
 
 /// What is known of whatever will read the rows.
 #[derive(Clone, Default)]
@@ -101,7 +101,8 @@ async fn plan_query(driver: &Driver, sql: &str, names: &Names, reader: Reader) -
     let read = ReadOptions::default();
     let setting = Setting { given: &given, surroundings: Some(&own), ..Setting::new(driver, &read, reader.listing) };
     let plan = setting.query(tokenize(sql)?).await?;
-    columns_of(&plan).and_then(|_| with_order_kept(plan))
+    columns_of(&plan)?;
+    Ok(with_order_kept(plan)?)
 }
 
 fn select(plan: LogicalPlan, names: &[String]) -> Result<LogicalPlan> {

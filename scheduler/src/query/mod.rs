@@ -7,12 +7,12 @@ mod exact_names;
 mod first_vector;
 mod lineage;
 mod lone_star;
-mod order;
 mod parameter_types;
 pub(crate) mod parameters;
 mod positions;
 mod relations;
 mod row_numbers;
+mod shadowed_keys;
 mod show_functions;
 mod spelling;
 mod stars;
@@ -51,7 +51,7 @@ pub use row_numbers::ROW_NUMBER;
 pub use transform::{plan_transformer, through_queries, transformed};
 
 use crate::driver::Driver;
-use crate::rewrite::corrected;
+use crate::rewrite::{corrected, orders};
 use attempts::{Attempts, Planned};
 use parameters::{Findings, NO_MODEL, Parameters};
 use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations};
@@ -279,10 +279,12 @@ impl<'a> Setting<'a> {
                 let input =
                     Setting { depth: self.depth + 1, training: Some(&training), ..*self }.query(query.clone()).await?;
                 // A table that has a name was opened before the model was known.
-                for table in tables_read_by(&input)?.iter().filter(|_| of_model.is_from_spark) {
-                    table.doubts_for(&of_model)?.into_iter().for_each(|doubt| self.driver.warn(doubt));
+                if of_model.is_from_spark {
+                    for table in tables_read_by(&input)? {
+                        table.doubts_for(&of_model)?.into_iter().for_each(|doubt| self.driver.warn(doubt));
+                    }
                 }
-                transformed(self.driver, &model, order::with_order_kept(input)?)
+                transformed(self.driver, &model, orders::with_order_kept(input)?)
                     .boxed()
                     .await
                     .map_err(|error| error.within(format!("transform: model '{name}'")))

@@ -13,10 +13,10 @@ use fletch_udfs::model::{Model, Segment};
 use fletch_udfs::program::{ProgramBuilder, Rows};
 use fletch_udfs::sql::plan_spark_select;
 
-use super::order::{sorts, with_order_kept};
 use super::row_numbers::{carry, number_in};
 use super::{columns_of, first_vector, plan_select};
 use crate::driver::{Driver, scan_of};
+use crate::rewrite::orders::{sorts, with_order_kept};
 
 /// What a SQLTransformer calls its input.
 const THIS: &str = "__THIS__";

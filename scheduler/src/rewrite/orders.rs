@@ -4,10 +4,33 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{self, Expr, LogicalPlan, SortExpr};
+use datafusion::logical_expr::{self, Expr, LogicalPlan, LogicalPlanBuilder, SortExpr};
 use fletch_udfs::sql::DistinctList;
 
 use super::build::{self, Names};
+
+const EVERY_ROW: usize = 1 << 62;
+
+/// Whether its rows come in the order of its input's.
+fn passes_order_on(node: &LogicalPlan) -> bool {
+    use LogicalPlan::{Filter, Limit, Projection, SubqueryAlias};
+    matches!(node, Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_))
+}
+
+/// Whether it ends in an ORDER BY.
+pub fn sorts(query: &LogicalPlan) -> bool {
+    matches!(query, LogicalPlan::Sort(_)) || (passes_order_on(query) && sorts(query.inputs()[0]))
+}
+
+/// For a query that a plan of ours is built on. The optimiser drops a sort whose keys nothing above it reads, unless it has a limit.
+pub fn with_order_kept(query: LogicalPlan) -> Result<LogicalPlan> {
+    match query {
+        LogicalPlan::Sort(_) => LogicalPlanBuilder::from(query).limit(0, Some(EVERY_ROW))?.build(),
+        LogicalPlan::Limit(_) => Ok(query),
+        _ if passes_order_on(&query) => query.map_children(|input| with_order_kept(input).map(Transformed::yes)).data(),
+        _ => Ok(query),
+    }
+}
 
 /// In place of DataFusion's planner, which drops the `ORDER BY` of every table in a `FROM`, whatever is done with its rows.
 pub fn without_idle_sorts(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -20,9 +43,8 @@ fn drop_idle(node: LogicalPlan, order_shows: bool) -> Result<Transformed<Logical
         Sort(sort) if !order_shows && sort.fetch.is_none() => {
             return drop_idle(Arc::unwrap_or_clone(sort.input), false).map(|input| Transformed::yes(input.data));
         }
-        Projection(_) | Filter(_) | SubqueryAlias(_) => order_shows,
         Limit(_) | Copy(_) | Ddl(_) | Dml(_) | Explain(_) | Analyze(_) | Statement(_) => true,
-        _ => false,
+        _ => order_shows && passes_order_on(&node),
     };
     let node = node.map_subqueries(|subquery| drop_idle(subquery, false))?;
     node.transform_data(|node| node.map_children(|input| drop_idle(input, shows_below)))
@@ -38,7 +60,7 @@ pub fn with_keys_shown(rows: &LogicalPlan, names: &Names) -> Result<Option<(Logi
             let input = Arc::new(build::extend((*sort.input).clone(), keys)?);
             (Sort(logical_expr::Sort { expr: expr.clone(), input, fetch: sort.fetch }), expr)
         }
-        Projection(_) | Filter(_) | SubqueryAlias(_) | Limit(_) => {
+        _ if passes_order_on(rows) => {
             let Some((input, order)) = with_keys_shown(rows.inputs()[0], names)? else { return Ok(None) };
             let keys = order.iter().map(|key| key.expr.clone());
             let shown = match rows {

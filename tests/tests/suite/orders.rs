@@ -53,6 +53,23 @@ fn an_order_holds_above_joins_unions_and_rollups_and_through_views() {
             "CREATE MODEL m USING StringIndexer(inputCol = 'k', outputCol = 'i') AS SELECT * FROM t; SELECT id FROM transform('m', (SELECT * FROM parts ORDER BY k DESC, id DESC)) LIMIT 3",
             "4 2 3",
         ),
+        (
+            "SELECT id FROM (SELECT id FROM t ORDER BY (SELECT max(id) FROM parts u WHERE u.k = t.k) DESC, id) q",
+            "2 4 1 3",
+        ),
+        ("SELECT -id AS k FROM t ORDER BY (SELECT max(id) FROM parts u WHERE u.k = t.k), k", "-3 -1 -4 -2"),
+        (
+            "SELECT id * 2 AS d FROM t ORDER BY EXISTS (SELECT 1 FROM parts u WHERE u.k = t.k AND u.id > d), d DESC",
+            "8 6 4 2",
+        ),
+        ("SELECT sum(id) FROM t GROUP BY k ORDER BY (SELECT min(id) FROM parts u WHERE u.k = t.k) DESC", "6 4"),
+        ("SELECT * FROM (SELECT id, unnest([5, 6]) e FROM t WHERE id < 3 ORDER BY k DESC, e) q", "2,5 2,6 1,5 1,6"),
+        ("SELECT unnest(unnest([[id], [-id]])) e FROM parts ORDER BY k DESC, e LIMIT 3", "-4 -2 2"),
+        ("SELECT CAST(id * 5 AS TEXT) AS id FROM t ORDER BY t.id", "5 10 15 20"),
+        ("SELECT id % 2 AS id, id * 10 AS n FROM parts ORDER BY id, abs(parts.id - 9)", "0,40 0,20 1,30 1,10"),
+        ("SELECT -k AS k, count(*) FROM t GROUP BY t.k ORDER BY t.k", "-1,2 -2,2"),
+        ("SELECT (SELECT id FROM parts u WHERE u.id = 5 - t.id) FROM t ORDER BY id", "4 3 2 1"),
+        ("SELECT (SELECT id FROM parts u WHERE u.id = 5 - t.id) FROM t ORDER BY 1", "1 2 3 4"),
     ];
     let views = "CREATE VIEW t AS SELECT * FROM 't.csv'; CREATE VIEW parts AS SELECT * FROM 'parts/';";
     for sandbox in crate::embedded_and_cluster() {
