@@ -119,10 +119,10 @@ class Benchmark:
                 show_bytes(f"To the scheduler, from {partitions:,} partitions", received_bytes(url))
 
     def auto(self) -> None:
-        table = data.ensure(self.work, data.flights_quarter)
+        table = data.ensure(self.work, data.flights)
         others = [name for name in pq.read_schema(min(table.iterdir())).names if name.startswith("label_")]
         ours = self.extract(table, "--auto", "--drop", ",".join(name for name in others if name != data.LABEL))
-        show("Automatic features, 1.6 million flights", ours)
+        show("Automatic features, 6.5 million flights", ours)
         theirs = self.peer("skrub_peers.py", "flights", table, 1)
         agree("skrub", [ours.result["rowsWritten"]], theirs.result, 0)
         show("  skrub's TableVectorizer", theirs, ours)

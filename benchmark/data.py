@@ -70,11 +70,6 @@ def flights_by_month(folder: pathlib.Path) -> None:
         table.filter(f"month = {month}").write_csv(str(folder / f"2013-{month:02}.csv.gz"), compression="gzip")
 
 
-def flights_quarter(folder: pathlib.Path) -> None:
-    for file in sorted(ensure(folder.parent, flights).iterdir())[:5]:
-        (folder / file.name).hardlink_to(file)
-
-
 def flights_csv(folder: pathlib.Path) -> None:
     files = sorted(ensure(folder.parent, flights).iterdir())[:6]
     duckdb.read_parquet([str(file) for file in files]).write_csv(str(folder / "flights.csv"))

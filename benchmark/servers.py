@@ -9,6 +9,7 @@ import socket
 import socketserver
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import urllib.request
@@ -30,11 +31,14 @@ def wait_until(is_ready: Callable[[], bool], what: str) -> None:
     sys.exit(f"{what} did not start")
 
 
-def start(stack: contextlib.ExitStack, *command: object, environment: dict[str, str]) -> subprocess.Popen:
-    process = subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, env=os.environ | environment)
+def start(stack: contextlib.ExitStack, *command: object, environment: dict[str, str]) -> pathlib.Path:
+    """Gives its log. That is a file, since a server would stall on a pipe that nobody reads."""
+    log = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory())) / "log"
+    with log.open("w") as sink:
+        process = subprocess.Popen(list(map(str, command)), stderr=sink, env=os.environ | environment)
     stack.enter_context(process)
     stack.callback(process.terminate)
-    return process
+    return log
 
 
 @contextlib.contextmanager
@@ -42,7 +46,9 @@ def cluster(fletch: pathlib.Path, cores: int = 1, **environment: str) -> Iterato
     """A scheduler and two executors with so many cores each. Gives the scheduler's URL."""
     with contextlib.ExitStack() as stack:
         ports = ["--listen", "127.0.0.1:0", "--cluster-listen", "127.0.0.1:0"]
-        addresses = json.loads(start(stack, fletch, "scheduler", *ports, environment=environment).stderr.readline())
+        log = start(stack, fletch, "scheduler", *ports, environment=environment)
+        wait_until(lambda: "\n" in log.read_text(), "the scheduler")
+        addresses = json.loads(log.read_text().splitlines()[0])
         for _ in range(2):
             flags = ["--join", addresses["cluster_listen"], "--cores", cores]
             start(stack, fletch, "executor", *flags, environment=environment)
