@@ -1,7 +1,11 @@
 //! What the default recipe makes of columns and rows, and what it says of them.
 
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, Int64Array, UInt32Array};
 use fletch_tests::csv::csv;
 use fletch_tests::process::Ended;
+use fletch_tests::tables::{floats, table, write_parts};
 use serde_json::json;
 
 use crate::embedded;
@@ -29,6 +33,26 @@ fn ids_and_row_numbers_are_left_out_at_any_size_unless_kept() {
         sandbox.rows("SELECT ref, features[1] FROM 'out/features/extracted_features' ORDER BY 2 LIMIT 1"),
         "R-0,500.0"
     );
+}
+
+#[test]
+fn a_footers_bounds_hide_no_id() {
+    let whole = |value: fn(i64) -> i64| -> ArrayRef { Arc::new(Int64Array::from_iter_values((0..9000).map(value))) };
+    let rows = table([
+        ("__index_level_0__", whole(|row| row % 10)),
+        ("n", whole(|row| row - 4000)),
+        ("unsigned", Arc::new(UInt32Array::from_iter_values((0..9000).map(|row| (1 << 31) - 10 + row)))),
+        ("as_double", floats((0..9000).map(f64::from))),
+        ("weekday", whole(|row| row % 7)),
+        ("price_id", floats((0..9000).map(|row| f64::from(row) + 0.5))),
+        ("y", whole(|row| row % 2)),
+    ]);
+    for parts in [1, 3] {
+        let sandbox = embedded();
+        write_parts(&sandbox.path("t"), &rows, parts);
+        let result = sandbox.json("extract t --target y --output out");
+        assert_eq!(result["featureNames"], json!(["weekday", "price_id"]), "{parts}");
+    }
 }
 
 #[test]

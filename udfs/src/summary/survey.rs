@@ -7,7 +7,8 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
-use super::{Counts, Summarize};
+use super::extent::{has_fraction, most_rows_of_ids};
+use super::{Counts, Extent, Summarize};
 use crate::Result;
 use crate::column_info::ColumnType;
 use crate::values::{Column, scramble};
@@ -167,24 +168,10 @@ impl Survey {
     }
 }
 
-fn has_fraction(number: f64) -> bool {
-    number.abs() < 9e15 && number as i64 as f64 != number
-}
-
-fn most_rows_of_ids(distinct: u64) -> u64 {
-    distinct.saturating_mul(4).saturating_add(1000)
-}
-
-/// By a fraction or by their range, which is far quicker to see than by drawing them.
 fn are_plainly_no_ids(numbers: &Column) -> Result<bool> {
-    let (mut least, mut most, mut present) = (f64::INFINITY, f64::NEG_INFINITY, 0);
-    for number in numbers.scalars()?.doubles.iter().flatten().filter(|number| !number.is_nan()) {
-        if has_fraction(number) {
-            return Ok(true);
-        }
-        (least, most, present) = (least.min(number), most.max(number), present + 1);
-    }
-    Ok(least.abs() < 9e15 && present > most_rows_of_ids((most - least + 1.0) as u64))
+    let numbers = numbers.scalars()?;
+    let each = numbers.doubles.iter().flatten().filter_map(|number| Extent::new(number, number, 1));
+    Ok(each.fold(Extent::EMPTY, Extent::merge).rules_out_ids())
 }
 
 impl Summarize for Survey {

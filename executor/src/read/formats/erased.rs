@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use fletch_udfs::summary::Extent;
 use fletch_udfs::{Remark, Result, UserOption};
 
 use super::format::{Abilities, Columns, Cutting, FileColumn, Format, Opening, Wanted};
@@ -48,6 +49,7 @@ pub trait AnyFile: Debug + Send + Sync {
     fn describe(&self) -> Vec<String>;
     fn columns(&self, container: &Container, options: &ReadOptions) -> Result<Vec<(String, FileColumn<'_>)>>;
     fn estimated_rows(&self, container: &Container) -> u64;
+    fn extent(&self, position: usize) -> Option<Extent>;
     fn cut(&self, container: &Container, cutting: Cutting) -> Result<Vec<(Encoded, u64)>>;
     fn habits(&self, options: &ReadOptions) -> Habits;
     fn doubts(&self, options: &ReadOptions) -> Vec<(UserOption, Remark)>;
@@ -67,6 +69,10 @@ impl<F: Format> AnyFile for F {
 
     fn estimated_rows(&self, container: &Container) -> u64 {
         Format::estimated_rows(self, container)
+    }
+
+    fn extent(&self, position: usize) -> Option<Extent> {
+        Format::extent(self, position)
     }
 
     fn cut(&self, container: &Container, cutting: Cutting) -> Result<Vec<(Encoded, u64)>> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema};
+use fletch_udfs::summary::Extent;
 use fletch_udfs::{Remark, Result, UserOption, bail};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -39,6 +40,11 @@ pub trait Format: Clone + Debug + Send + Sync + 'static {
     fn columns(&self, container: &Container, options: &ReadOptions) -> Result<Vec<(String, FileColumn<'_>)>>;
 
     fn estimated_rows(&self, container: &Container) -> u64;
+
+    /// That of a column of numbers, if it is known without reading them.
+    fn extent(&self, _position: usize) -> Option<Extent> {
+        None
+    }
 
     /// Its parts in order, each with its size in bytes.
     fn cut(&self, container: &Container, cutting: Cutting) -> Vec<(Self::Part, u64)>;

@@ -25,6 +25,7 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use fletch_udfs::column_info::ColumnType;
 use fletch_udfs::model::{Reliance, Spellings};
+use fletch_udfs::summary::Extent;
 use fletch_udfs::words::counted;
 use fletch_udfs::{Remark, Result, UserOption, ensure, error};
 use futures::{StreamExt, TryStreamExt};
@@ -204,6 +205,16 @@ impl FileTable {
         let counts = ways.iter().counts();
         let table = self.snapshot.iter().map(|snapshot| format!("Delta table, version {}", snapshot.version));
         table.chain(ways.iter().unique().map(|way| format!("{}: {way}", counted(counts[way], "file")))).collect()
+    }
+
+    /// That of a column of numbers, if every file tells it and no row has been deleted since.
+    pub fn extent(&self, column: usize) -> Option<Extent> {
+        let mut places = self.files.iter().zip(&self.columns.get(column)?.origins);
+        places.try_fold(Extent::EMPTY, |so_far, (file, origin)| match origin {
+            Origin::Absent => Some(so_far),
+            Origin::File(own) if file.deletions.is_none() => Some(so_far.merge(file.content.extent(own.position)?)),
+            _ => None,
+        })
     }
 
     /// Whether every row of every text file has been looked at, so that no type is a guess.

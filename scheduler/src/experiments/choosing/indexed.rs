@@ -20,12 +20,13 @@ const FEWEST_ROWS_TO_TELL: u64 = 20;
 /// Numbers are categories only if each has this many rows on average.
 const ROWS_OF_A_LEVEL: u64 = 4;
 
-pub fn specs(recipe: &Recipe, at: usize, column: &ColumnInfo) -> Vec<Spec> {
+pub fn specs(recipe: &Recipe, at: usize, column: &ColumnInfo, may_be_id: bool) -> Vec<Spec> {
     let mut specs = vec![Spec::Missing];
     if column.column_type() == ColumnType::Text || recipe.uses.get(&at) == Some(&Use::Category) {
         specs.push(Spec::Counts { refuse_excess: false });
     } else if column.column_type().is_number() {
-        specs.extend((column.column_type() != ColumnType::Boolean).then_some(Spec::Survey { for_ids_only: true }));
+        let is_surveyed = may_be_id && column.column_type() != ColumnType::Boolean;
+        specs.extend(is_surveyed.then_some(Spec::Survey { for_ids_only: true }));
         specs.extend(
             matches!(recipe.reduction, Reduction::Hybrid(_)).then_some(Spec::Levels { most: recipe.max_categories }),
         );

@@ -6,6 +6,7 @@ pub mod looks;
 
 use std::sync::Arc;
 
+use fletch_executor::transform::as_files;
 use fletch_udfs::column_info::{ColumnInfo, ColumnType};
 use fletch_udfs::kernel::HandleInvalid;
 use fletch_udfs::spelling::DateOrder;
@@ -158,11 +159,17 @@ impl Candidate<'_> {
 /// `cursor` stands after the rows without a target, so only labelled training rows are judged.
 pub fn ask(planner: &mut Planner, recipe: &Recipe, cursor: &Cursor) -> Vec<Question> {
     let sources: Vec<(ColumnInfo, ColumnId)> = planner.start().scope.visible().cloned().collect();
+    let (columns, files) = (planner.source_columns(), as_files(planner.input()));
+    // Where the files' footers can tell, the scan need not decode the column.
+    let may_be_id = |at: usize| {
+        let extent = files.as_ref().and_then(|files| files.extent(at));
+        looks::is_frame_index(&columns, at) || !extent.is_some_and(|extent| extent.rules_out_ids())
+    };
     let question = |(at, (column, id)): (usize, (ColumnInfo, ColumnId))| {
         let choice = first_look(recipe, at, &column);
         let specs = match choice.was_open && choice.decision.reason.is_none() {
             true if recipe.is_auto => auto::specs(&column),
-            true => indexed::specs(recipe, at, &column),
+            true => indexed::specs(recipe, at, &column, may_be_id(at)),
             false => Vec::new(),
         };
         if !recipe.is_auto

@@ -1,5 +1,6 @@
 //! Parquet, a row group at a time, with text left in its dictionaries where that helps.
 
+mod extents;
 mod footer;
 mod numbers;
 mod pages;
@@ -14,6 +15,7 @@ use std::ops::Range;
 
 use datafusion::arrow::datatypes::FieldRef;
 use fletch_udfs::UserOption::InputFormat;
+use fletch_udfs::summary::Extent;
 use fletch_udfs::{ErrorKind, Result, error};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
@@ -43,6 +45,7 @@ pub struct ParquetFile {
     int96: Int96Unit,
     groups: Vec<RowGroup>,
     has_lists: bool,
+    extents: Vec<Option<Extent>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -102,6 +105,7 @@ impl Format for ParquetFile {
             int96: Int96Unit::Microseconds,
             groups: groups.collect(),
             has_lists: leaves.iter().any(|column| column.max_rep_level() > 0),
+            extents: extents::extents(&footer),
         }))
     }
 
@@ -120,6 +124,10 @@ impl Format for ParquetFile {
 
     fn estimated_rows(&self, _: &Container) -> u64 {
         self.groups.iter().map(|group| group.rows).fold(0, u64::saturating_add)
+    }
+
+    fn extent(&self, position: usize) -> Option<Extent> {
+        *self.extents.get(position)?
     }
 
     fn cut(&self, _: &Container, cutting: Cutting) -> Vec<(Slice, u64)> {
