@@ -10,14 +10,14 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
-use fletch_udfs::{Error, Result, error};
+use fletch_udfs::{Error, Result, bail, error};
 
 use super::constant_keys::ConstantKeys;
 use super::exact_names::{self, Showing};
 use super::parameters::{self, Parameters};
-use super::positions::{DistinctOrder, NamingSorted};
+use super::positions::{NamingSorted, SortingByPosition};
 use super::relations::{Relations, name_subqueries};
-use super::shadowed_keys::HidingShadowed;
+use super::shadowing::{RenamingAliases, RestoringAliases};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
 use super::{ambiguity, lone_star, spelling};
@@ -35,9 +35,9 @@ struct Manner {
     spells_stars: bool,
     names_sorted: bool,
     has_exact_names: bool,
-    hides_shadowed: bool,
 }
 
+#[derive(Clone)]
 pub struct Attempts<'a> {
     pub tokens: Vec<TokenWithSpan>,
     pub state: &'a SessionState,
@@ -60,6 +60,7 @@ struct Prepared {
     bare_names: HashSet<String>,
     named_columns: Vec<String>,
     has_hidden_star: bool,
+    is_learning: bool,
 }
 
 impl Attempts<'_> {
@@ -72,13 +73,19 @@ impl Attempts<'_> {
                     manner.has_exact_names = true;
                     continue;
                 }
-                Ok(planned) => return self.rightly_sorted(planned, manner).await.map(Ok),
+                Ok(planned) => return self.without_mix_ups(planned, manner).await.map(Ok),
                 Err(cause) => cause,
             };
             match cause.find_root() {
                 DataFusionError::SchemaError(fault, _) => match &**fault {
                     SchemaError::FieldNotFound { field, valid_fields } => {
-                        spelling::mend(&mut self.tokens, field, &lone_star::without_stand_in(valid_fields))?;
+                        match spelling::mend(&mut self.tokens, field, &lone_star::without_stand_in(valid_fields)) {
+                            // Beside `unnest`, a cast is looked for under the name of what it casts.
+                            Err(_) if self.has_word(Keyword::UNNEST) && !manner.has_exact_names => {
+                                manner.has_exact_names = true;
+                            }
+                            mended => mended?,
+                        }
                         continue;
                     }
                     // A subquery without an alias keeps its tables' names, and queries that work may use those.
@@ -94,13 +101,11 @@ impl Attempts<'_> {
             }
             // Later ones would speak of what the user has not written.
             let cause = first_cause.take().unwrap_or(cause);
-            let Manner { spells_stars, names_sorted, has_exact_names, hides_shadowed, .. } = manner;
+            let Manner { spells_stars, names_sorted, has_exact_names, .. } = manner;
             let kept = Manner { names_subqueries: false, qualifies_keys: false, trusts_keys: false, ..manner };
             manner = if !spells_stars && self.may_have_star_over_keys() {
                 Manner { spells_stars: true, ..kept }
-            } else if !hides_shadowed && self.has_shadowed_keys()? {
-                Manner { hides_shadowed: true, ..kept }
-            } else if !names_sorted && self.words().any(|(_, keyword)| keyword == Keyword::ORDER) {
+            } else if !names_sorted && self.has_word(Keyword::ORDER) {
                 Manner { names_sorted: true, ..kept }
             } else if !has_exact_names && self.has_inexact_names()? {
                 Manner { has_exact_names: true, ..kept }
@@ -119,6 +124,10 @@ impl Attempts<'_> {
         })
     }
 
+    pub fn has_word(&self, wanted: Keyword) -> bool {
+        self.words().any(|(_, keyword)| keyword == wanted)
+    }
+
     fn may_have_star_over_keys(&self) -> bool {
         self.tokens.iter().any(|token| token.token == Token::Mul)
             && self.words().any(|(_, keyword)| matches!(keyword, Keyword::USING | Keyword::NATURAL))
@@ -129,37 +138,35 @@ impl Attempts<'_> {
         visit(&mut parse(self.tokens.clone())?, &mut showing).map(|()| showing.has_changed)
     }
 
-    fn has_shadowed_keys(&self) -> Result<bool> {
-        let mut hiding = HidingShadowed::default();
-        visit(&mut parse(self.tokens.clone())?, &mut hiding).map(|()| hiding.has_changed)
-    }
-
-    /// A sort that takes a namesake for its key raises no error, so it is compared with one that cannot.
-    async fn rightly_sorted(&self, planned: Planned, manner: Manner) -> Result<Planned> {
+    /// A sort or an `unnest` that takes a namesake for its expression raises no error, so it is compared with one that cannot.
+    async fn without_mix_ups(&self, planned: Planned, manner: Manner) -> Result<Planned> {
         let words = self.words().map(|(word, _)| word).collect();
-        if manner.has_exact_names
-            || !exact_names::may_sort_by_namesake(&planned.plan, &words)?
-            || !self.has_inexact_names()?
-        {
+        let doubts_sort = exact_names::may_sort_by_namesake(&planned.plan, &words)?;
+        if manner.has_exact_names || !(doubts_sort || self.has_word(Keyword::UNNEST)) || !self.has_inexact_names()? {
             return Ok(planned);
         }
-        let exact = self.attempt(Manner { has_exact_names: true, names_sorted: true, ..manner }).await?.map_err(|cause| {
-            error!(
+        let exact = match self.attempt(Manner { has_exact_names: true, names_sorted: true, ..manner }).await? {
+            Ok(exact) => exact,
+            // It reads a subquery's column by a name that is not exact.
+            Err(_) if !doubts_sort => return Ok(planned),
+            Err(cause) => bail!(
                 "cannot tell which expression ORDER BY means ({}). Name each selected expression with AS, and use those names.",
                 Error::from(cause)
-            )
-        })?;
-        let agree = exact_names::sort_keys(&planned.plan)? == exact_names::sort_keys(&exact.plan)?;
+            ),
+        };
+        let agree = exact_names::found_by_name(&planned.plan)? == exact_names::found_by_name(&exact.plan)?;
         Ok(if agree { planned } else { Planned { plan: exact_names::named_like(exact.plan, &planned.plan)?, ..exact } })
     }
 
     async fn attempt(&self, manner: Manner) -> Result<Result<Planned, DataFusionError>> {
         let mut known = Shown::new();
         loop {
-            let Prepared { statement, bare_names, named_columns, has_hidden_star } = self.prepare(manner, &known)?;
+            let Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning } =
+                self.prepare(manner, &known)?;
             let (mut state, learning) = (self.state.clone(), Arc::new(LearningColumns::default()));
             state.register_relation_planner(Arc::new(MergingKeys))?;
             state.register_relation_planner(learning.clone())?;
+            state.register_relation_planner(Arc::new(RestoringAliases))?;
             if !manner.trusts_keys {
                 state.register_relation_planner(Arc::new(Independent::default()))?;
             }
@@ -168,14 +175,15 @@ impl Attempts<'_> {
             }
             let outcome = state.statement_to_plan(statement).await;
             let learnt = std::mem::take(&mut *learning.0.lock());
+            let has_learnt = learnt.iter().any(|(item, columns)| known.get(item) != Some(columns));
             match outcome {
+                _ if has_learnt && (is_learning || outcome.is_err()) => known.extend(learnt),
                 Ok(plan) => {
                     let plan = if manner.has_exact_names { exact_names::without_calls(plan)? } else { plan };
                     let plan = if has_hidden_star { lone_star::restore(plan)? } else { plan };
                     ambiguity::check(&plan, &bare_names)?;
                     return Ok(Ok(Planned { plan, named_columns }));
                 }
-                Err(_) if learnt.iter().any(|(item, columns)| known.get(item) != Some(columns)) => known.extend(learnt),
                 Err(cause) => return Ok(Err(cause)),
             }
         }
@@ -187,7 +195,7 @@ impl Attempts<'_> {
         if manner.names_subqueries {
             name_subqueries(&mut statement)?;
         }
-        visit(&mut statement, &mut DistinctOrder)?;
+        visit(&mut statement, &mut SortingByPosition)?;
         visit(&mut statement, &mut Bracketing::new(manner.qualifies_keys))?;
         let bare_names = ambiguity::bare_names(&mut statement)?;
         let mut named_columns = Vec::new();
@@ -206,13 +214,12 @@ impl Attempts<'_> {
         if manner.spells_stars {
             visit(&mut statement, &mut SpellingStars::new(known))?;
         }
+        let mut renaming = RenamingAliases::new(known, self.state);
+        visit(&mut statement, &mut renaming)?;
         if manner.has_exact_names {
             visit(&mut statement, &mut Showing::default())?;
         }
-        if manner.hides_shadowed {
-            visit(&mut statement, &mut HidingShadowed::default())?;
-        }
         let has_hidden_star = self.has_wide_table && lone_star::hide(&mut statement);
-        Ok(Prepared { statement, bare_names, named_columns, has_hidden_star })
+        Ok(Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning: renaming.is_learning })
     }
 }

@@ -1,5 +1,6 @@
 //! DataFusion finds keys, aggregates and windows by their names, and a name shows no brackets, casts or subqueries. So it refuses
-//! `sum((a + b) * c)` beside `sum(a + b * c)`, and sorts by a key that only has the name of what `ORDER BY` says.
+//! `sum((a + b) * c)` beside `sum(a + b * c)`, sorts by a key that only has the name of what `ORDER BY` says, and unnests one
+//! list for two.
 //!
 //! For such a statement, each cast, subquery and operand that needs brackets is planned inside a function whose name shows them.
 //! That depends on the tree alone, so DataFusion still sees which expressions are equal, however they are spelt.
@@ -9,7 +10,7 @@ use std::ops::ControlFlow;
 
 use datafusion::arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Result, internal_err};
+use datafusion::common::{Column, Result, internal_err};
 use datafusion::logical_expr::{
     Aggregate, ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl,
     Signature, Sort, Volatility, Window,
@@ -246,14 +247,19 @@ pub fn named_like(plan: LogicalPlan, plain: &LogicalPlan) -> Result<LogicalPlan>
     }
 }
 
-/// All that the plan sorts by, whatever the names: each part's kind, and a column's position.
-pub fn sort_keys(plan: &LogicalPlan) -> Result<Vec<(String, Option<usize>)>> {
+/// All that the plan sorts by or hands to an `unnest`, whatever the names: each part's kind, and a column's position.
+pub fn found_by_name(plan: &LogicalPlan) -> Result<Vec<(String, Option<usize>)>> {
     let mut parts = Vec::new();
     plan.apply_with_subqueries(|node| {
-        let LogicalPlan::Sort(sort) = node else { return Ok(TreeNodeRecursion::Continue) };
-        node.apply_expressions(|key| {
-            key.apply(|part| {
-                let position = part.try_as_col().and_then(|column| sort.input.schema().maybe_index_of_column(column));
+        let node = match node {
+            LogicalPlan::Sort(_) => node,
+            LogicalPlan::Unnest(unnest) => &unnest.input,
+            _ => return Ok(TreeNodeRecursion::Continue),
+        };
+        let position_of = |column: &Column| node.inputs().first()?.schema().maybe_index_of_column(column);
+        node.apply_expressions(|whole| {
+            whole.apply(|part| {
+                let position = part.try_as_col().and_then(position_of);
                 parts.extend((!matches!(part, Expr::Alias(_))).then(|| (part.variant_name().to_owned(), position)));
                 Ok(TreeNodeRecursion::Continue)
             })

@@ -5,23 +5,31 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, VisitorMut};
 use fletch_udfs::Error;
 
-/// It sorts a `SELECT DISTINCT` by one of its own expressions only if that is named by its position.
-pub struct DistinctOrder;
+use super::mentions::{is_call_of, value_of};
 
-impl VisitorMut for DistinctOrder {
+/// It sorts by a selected `unnest`, or a `SELECT DISTINCT` by one of its own expressions, only if that is named by its position.
+pub struct SortingByPosition;
+
+fn has_unnest(key: &Expr) -> bool {
+    let look =
+        |part: &Expr| if is_call_of(part, "unnest") { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    ast::visit_expressions(key, look).is_break()
+}
+
+impl VisitorMut for SortingByPosition {
     type Break = Error;
 
     fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
         if let (SetExpr::Select(select), Some(order)) = (&*query.body, &mut query.order_by)
-            && let (Some(ast::Distinct::Distinct), OrderByKind::Expressions(keys)) = (&select.distinct, &mut order.kind)
+            && let OrderByKind::Expressions(keys) = &mut order.kind
         {
             // After a `*` no position is known.
-            let items = select.projection.iter().map_while(|item| match item {
-                SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => Some(expr),
-                _ => None,
-            });
+            let items = select.projection.iter().map_while(value_of);
+            let is_distinct = select.distinct == Some(ast::Distinct::Distinct);
             for key in keys.iter_mut().filter(|key| !matches!(key.expr, Expr::Identifier(_) | Expr::Value(_))) {
-                if let Some(at) = items.clone().position(|item| *item == key.expr) {
+                if (is_distinct || has_unnest(&key.expr))
+                    && let Some(at) = items.clone().position(|item| *item == key.expr)
+                {
                     key.expr = Expr::value(ast::Value::Number((at + 1).to_string(), false));
                 }
             }

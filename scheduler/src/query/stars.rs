@@ -10,12 +10,13 @@ use datafusion::common::{Column, Result};
 use datafusion::logical_expr::planner::{RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::utils::expand_wildcard;
 use datafusion::sql::sqlparser::ast::{
-    self, ExcludeSelectItem, Expr, Ident, SelectItem, SetExpr, TableFactor, TableWithJoins, VisitorMut,
+    self, ExcludeSelectItem, Expr, Ident, SelectItem, TableFactor, TableWithJoins, VisitorMut,
     WildcardAdditionalOptions,
 };
 use fletch_udfs::Error;
 use parking_lot::Mutex;
 
+use super::syntax::selects_of;
 use crate::rewrite::using::{bracketed, equal_keys, has_merged_keys, plan_bracketed};
 
 const STARRED: &str = " starred";
@@ -23,7 +24,12 @@ const STARRED: &str = " starred";
 /// For each item of a `FROM`, by the name that it is given here: the columns that `*` shows, each with all that are equal to it.
 pub type Shown = HashMap<String, Vec<Vec<Column>>>;
 
-/// Plans the items that [`SpellingStars`] has named.
+/// A name for an item of a `FROM` in brackets.
+pub fn to_be_learnt(label: &str) -> String {
+    format!("{STARRED} {label}")
+}
+
+/// Plans the items that have such a name.
 #[derive(Debug, Default)]
 pub struct LearningColumns(pub Mutex<Shown>);
 
@@ -107,7 +113,7 @@ impl<'a> SpellingStars<'a> {
         let mut shown = Vec::new();
         for item in &mut select.from {
             self.items += 1;
-            let name = format!("{STARRED} {}", self.items);
+            let name = to_be_learnt(&self.items.to_string());
             shown.push(self.known.get(&name));
             *item = TableWithJoins { relation: bracketed(item.clone(), name), joins: Vec::new() };
         }
@@ -127,14 +133,7 @@ impl VisitorMut for SpellingStars<'_> {
     type Break = Error;
 
     fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
-        let mut bodies = vec![&mut *query.body];
-        while let Some(body) = bodies.pop() {
-            match body {
-                SetExpr::Select(select) => self.spell(select, &query.order_by),
-                SetExpr::SetOperation { left, right, .. } => bodies.extend([&mut **left, &mut **right]),
-                _ => {}
-            }
-        }
+        selects_of(&mut query.body).into_iter().for_each(|select| self.spell(select, &query.order_by));
         ControlFlow::Continue(())
     }
 }

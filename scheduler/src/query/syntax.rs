@@ -161,6 +161,17 @@ fn beyond_a_double(text: &str) -> Option<Decimal> {
         .filter(|digits| !text.contains(['e', 'E']) && text.parse().ok().and_then(Decimal::of_double) != Some(*digits))
 }
 
+/// Itself, or the branches of its set operations that are not in brackets.
+pub fn selects_of(body: &mut ast::SetExpr) -> Vec<&mut ast::Select> {
+    match body {
+        ast::SetExpr::Select(select) => vec![select],
+        ast::SetExpr::SetOperation { left, right, .. } => {
+            selects_of(left).into_iter().chain(selects_of(right)).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
 pub fn cast_to(value: Expr, data_type: DataType) -> Expr {
     Expr::Cast { kind: CastKind::Cast, expr: value.into(), data_type, array: false, format: None }
 }

@@ -7,7 +7,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Column, JoinConstraint, JoinType, NullEquality, Result};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, Expr, Filter, Join, Limit, LogicalPlan, Projection, Union, Window, lit,
+    Aggregate, Distinct, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr, Union, Window, lit,
 };
 
 /// Names that no user's column has.
@@ -75,6 +75,10 @@ pub fn filter(input: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> 
 
 pub fn distinct(input: LogicalPlan) -> LogicalPlan {
     LogicalPlan::Distinct(Distinct::All(Arc::new(input)))
+}
+
+pub fn sort(input: LogicalPlan, order: Vec<SortExpr>) -> LogicalPlan {
+    LogicalPlan::Sort(Sort { expr: order, input: Arc::new(input), fetch: None })
 }
 
 pub fn first_rows(input: LogicalPlan, rows: i64) -> LogicalPlan {

@@ -40,7 +40,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let has_parameters = !plan.get_parameter_names()?.is_empty();
     let coerced = |plan| if has_parameters { Ok(plan) } else { TypeCoercion::new().analyze(plan, options) };
     let names = build::Names::unused_in(&plan)?;
-    let plan = unselected_keys::bring_up(orders::without_idle_sorts(using::without_marks(plan)?)?, &names)?;
+    let plan = unselected_keys::bring_up(orders::without_idle_sorts(using::without_marks(plan)?, &names)?, &names)?;
     let plan = set_operations::count_copies(plan, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
     let plan = coerced(decimals::mix_exactly(plan)?)?;

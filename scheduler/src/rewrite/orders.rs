@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{self, Expr, LogicalPlan, LogicalPlanBuilder, SortExpr};
+use datafusion::logical_expr::{self, Distinct, DistinctOn, Expr, LogicalPlan, LogicalPlanBuilder, SortExpr};
 use fletch_udfs::sql::DistinctList;
 
 use super::build::{self, Names};
@@ -12,7 +12,7 @@ use super::build::{self, Names};
 const EVERY_ROW: usize = 1 << 62;
 
 /// Whether its rows come in the order of its input's.
-fn passes_order_on(node: &LogicalPlan) -> bool {
+pub fn passes_order_on(node: &LogicalPlan) -> bool {
     use LogicalPlan::{Filter, Limit, Projection, SubqueryAlias};
     matches!(node, Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_))
 }
@@ -33,8 +33,33 @@ pub fn with_order_kept(query: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 /// In place of DataFusion's planner, which drops the `ORDER BY` of every table in a `FROM`, whatever is done with its rows.
-pub fn without_idle_sorts(plan: LogicalPlan) -> Result<LogicalPlan> {
-    drop_idle(plan, true).data()
+pub fn without_idle_sorts(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
+    drop_idle(plan.transform_up_with_subqueries(|node| sort_distinct_rows(node, names))?.data, true).data()
+}
+
+/// `DISTINCT ON` holds its `ORDER BY` itself, where nothing else would find it.
+fn sort_distinct_rows(node: LogicalPlan, names: &Names) -> Result<Transformed<LogicalPlan>> {
+    let LogicalPlan::Distinct(Distinct::On(rows @ DistinctOn { on_expr, sort_expr: Some(order), .. })) = &node else {
+        return Ok(Transformed::no(node));
+    };
+    // A view's has been through here.
+    if node.schema().fields().iter().any(|field| Names::is_fresh(field.name())) {
+        return Ok(Transformed::no(node));
+    }
+    let (keys, expr) = shown_as_columns(&order[..on_expr.len()], names);
+    let list = [rows.select_expr.clone(), keys].concat();
+    let keyed = DistinctOn::try_new(on_expr.clone(), list, Some(order.clone()), rows.input.clone())?;
+    build::project(build::sort(LogicalPlan::Distinct(Distinct::On(keyed)), expr), build::columns(&node))
+        .map(Transformed::yes)
+}
+
+/// Each key under a fresh name, and the same order by those names.
+fn shown_as_columns(order: &[SortExpr], names: &Names) -> (Vec<Expr>, Vec<SortExpr>) {
+    order
+        .iter()
+        .map(|key| (names.alias(key.expr.clone()), key))
+        .map(|((item, column), key)| (item, key.with_expr(column)))
+        .unzip()
 }
 
 fn drop_idle(node: LogicalPlan, order_shows: bool) -> Result<Transformed<LogicalPlan>> {
@@ -55,8 +80,7 @@ pub fn with_keys_shown(rows: &LogicalPlan, names: &Names) -> Result<Option<(Logi
     use LogicalPlan::*;
     let (shown, order) = match rows {
         Sort(sort) => {
-            let (keys, columns): (Vec<_>, Vec<_>) = sort.expr.iter().map(|key| names.alias(key.expr.clone())).unzip();
-            let expr: Vec<_> = sort.expr.iter().zip(columns).map(|(key, column)| key.with_expr(column)).collect();
+            let (keys, expr) = shown_as_columns(&sort.expr, names);
             let input = Arc::new(build::extend((*sort.input).clone(), keys)?);
             (Sort(logical_expr::Sort { expr: expr.clone(), input, fetch: sort.fetch }), expr)
         }

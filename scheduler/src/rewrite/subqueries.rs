@@ -20,6 +20,7 @@ use itertools::Itertools;
 
 use super::build::{self, Names};
 use super::decorrelation::{Freed, Outer, WAY_OUT, beside, has_column, map_columns, outer_references};
+use super::orders::{passes_order_on, with_keys_shown};
 
 /// From the inside out, so that a subquery holds no other when its turn comes.
 pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalPlan>> {
@@ -37,6 +38,10 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
             return Ok(Transformed::no(node));
         }
         let columns = build::columns(&node);
+        // A join mixes the rows, so they are sorted again.
+        let (node, order) = with_keys_shown(&node, names)?
+            .filter(|_| passes_order_on(&node))
+            .map_or((node, None), |(shown, order)| (shown, Some(order)));
         let node = match node {
             LogicalPlan::Filter(Filter { predicate, input, .. }) => {
                 filtered(Arc::unwrap_or_clone(input), predicate, names)?
@@ -45,6 +50,7 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
             LogicalPlan::Join(join) => in_join(join, names)?,
             node => in_expressions(node, names)?,
         };
+        let node = if let Some(order) = order { build::sort(node, order) } else { node };
         Ok(Transformed::yes(if build::columns(&node) == columns { node } else { build::project(node, columns)? }))
     })?;
     if let Some(column) = joined.transformed.then(|| outer_references(&joined.data).pop()).flatten() {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
-use datafusion::logical_expr::{Expr, LogicalPlan, Sort};
+use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, Sort};
+use fletch_udfs::bail;
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 
@@ -14,9 +15,13 @@ use super::decorrelation::{has_column, map_columns, outer_references};
 pub fn bring_up(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         let LogicalPlan::Sort(sort) = &node else { return Ok(Transformed::no(node)) };
+        if let Some(key) = sort.expr.iter().find(|key| is_beyond_a_sort(&key.expr)) {
+            bail!("cannot sort by {}. Select it, and sort by its alias.", key.expr.human_display());
+        }
         let read = sort.expr.iter().flat_map(|key| key.expr.column_refs()).sorted().cloned();
         let (mut rows, mut brought) = ((*sort.input).clone(), IndexMap::new());
-        for column in read.chain(read_by_subqueries(&node)?).unique() {
+        let of_subqueries = read_by_subqueries(&node)?;
+        for column in read.chain(of_subqueries.iter().cloned()).unique() {
             if !has_column(sort.input.schema(), &column)
                 && let Some((wider, copy)) = with_copy(&rows, &column, names)?
             {
@@ -27,10 +32,16 @@ pub fn bring_up(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
         Ok(if brought.is_empty() {
             Transformed::no(node)
         } else {
-            Transformed::yes(sorted(sort, rows, brought, names)?)
+            Transformed::yes(sorted(sort, rows, brought, of_subqueries, names)?)
         })
     };
     plan.transform_up_with_subqueries(rewrite).data()
+}
+
+fn is_beyond_a_sort(key: &Expr) -> bool {
+    let is_unplanned =
+        |part: &Expr| Ok(matches!(part, Expr::Unnest(_) | Expr::AggregateFunction(_) | Expr::WindowFunction(_)));
+    key.exists(is_unplanned).unwrap_or(false)
 }
 
 fn read_by_subqueries(node: &LogicalPlan) -> Result<IndexSet<Column>> {
@@ -46,7 +57,15 @@ fn read_by_subqueries(node: &LogicalPlan) -> Result<IndexSet<Column>> {
 
 /// A `SELECT` list that also gives a column of its `FROM`, and that copy. None if the `FROM` has no such column.
 fn with_copy(rows: &LogicalPlan, column: &Column, names: &Names) -> Result<Option<(LogicalPlan, Expr)>> {
-    let LogicalPlan::Projection(list) = rows else { return Ok(None) };
+    let list = match rows {
+        LogicalPlan::Projection(list) => list,
+        // A further column would make further rows, so it must be selected already.
+        LogicalPlan::Distinct(Distinct::All(list)) => {
+            let at = list.expressions().into_iter().position(|item| item.unalias().try_as_col() == Some(column));
+            return Ok(at.map(|at| (rows.clone(), build::columns(rows).swap_remove(at))));
+        }
+        _ => return Ok(None),
+    };
     let (input, value) = match &*list.input {
         input if has_column(input.schema(), column) => (input.clone(), column.clone().into()),
         input @ LogicalPlan::Unnest(unnest) => match with_copy(&unnest.input, column, names)? {
@@ -60,33 +79,21 @@ fn with_copy(rows: &LogicalPlan, column: &Column, names: &Names) -> Result<Optio
 }
 
 /// The selected columns pass the sort under fresh names, since no table can hold both `x` and `t.x`.
-fn sorted(sort: &Sort, rows: LogicalPlan, brought: IndexMap<Column, Expr>, names: &Names) -> Result<LogicalPlan> {
+fn sorted(
+    sort: &Sort,
+    rows: LogicalPlan,
+    brought: IndexMap<Column, Expr>,
+    of_subqueries: IndexSet<Column>,
+    names: &Names,
+) -> Result<LogicalPlan> {
     let selected = sort.input.schema().columns().into_iter().map(|column| (column.clone(), column.into()));
     let values: IndexMap<Column, Expr> = selected.chain(brought).collect();
     let (mut items, copies): (Vec<_>, Vec<_>) = values.values().map(|value| names.alias(value.clone())).unzip();
-    let copy_of = |column: &Column| values.get_index_of(column).map(|at| copies[at].clone());
-    let rewrite =
-        |part: Expr| Ok(lone_reference(&part).and_then(copy_of).map_or(Transformed::no(part), Transformed::yes));
-    let mut keys = sort.expr.clone();
-    for key in &mut keys {
-        let plain = map_columns(key.expr.clone(), |column| copy_of(column).unwrap_or_else(|| column.clone().into()))?;
-        key.expr = plain.transform_up(rewrite)?.data;
-    }
-    let sort_of = |input| LogicalPlan::Sort(Sort { expr: keys.clone(), input, fetch: sort.fetch });
-    for column in read_by_subqueries(&sort_of(sort.input.clone()))? {
+    let copy_of = |column: &Column| values.get_index_of(column).map_or(column.clone().into(), |at| copies[at].clone());
+    let keys = sort.expr.iter().map(|key| map_columns(key.expr.clone(), copy_of).map(|expr| key.with_expr(expr)));
+    for column in of_subqueries {
         items.extend(values.get(&column).map(|value| value.clone().alias_qualified(column.relation, column.name)));
     }
-    build::project(sort_of(Arc::new(build::project(rows, items)?)), build::named_like(copies, &sort.input))
-}
-
-/// The column in `(SELECT t.x)`, which needs no join.
-fn lone_reference(expr: &Expr) -> Option<&Column> {
-    let Expr::ScalarSubquery(subquery) = expr else { return None };
-    let LogicalPlan::Projection(list) = &*subquery.subquery else { return None };
-    match (&list.expr[..], &*list.input) {
-        ([Expr::OuterReferenceColumn(_, column)], LogicalPlan::EmptyRelation(from)) if from.produce_one_row => {
-            Some(column)
-        }
-        _ => None,
-    }
+    let sorted = Sort { expr: keys.try_collect()?, input: Arc::new(build::project(rows, items)?), fetch: sort.fetch };
+    build::project(LogicalPlan::Sort(sorted), build::named_like(copies, &sort.input))
 }

@@ -77,3 +77,33 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
         assert_eq!(named.succeeded().stdout, "sum(t.c)\n1\n5\n");
     }
 }
+
+/// The answers are DuckDB's.
+#[test]
+fn an_alias_is_not_taken_for_the_column_of_its_name() {
+    let cases = [
+        ("SELECT -x AS x, unnest([1]) FROM ROWS ORDER BY 1", "-7,1 -5,1 3,1"),
+        ("SELECT -x AS x FROM ROWS GROUP BY x HAVING sum(x) > 0 ORDER BY x", "-7 -5"),
+        ("SELECT k, sum(x) AS x FROM ROWS GROUP BY k HAVING sum(x) > 0", "1,12"),
+        ("SELECT k, sum(x) AS x FROM ROWS GROUP BY k HAVING x > 0", "1,12"),
+        ("SELECT -k AS x FROM ROWS GROUP BY k HAVING sum(x) > 0", "-1"),
+        ("SELECT -k AS k FROM ROWS GROUP BY k HAVING k > 1 UNION ALL SELECT 0 ORDER BY k", "-2 0"),
+        ("SELECT k + 1 AS k FROM ROWS GROUP BY 1 HAVING k + 1 = 3", "3"),
+        ("SELECT k + 1 AS k FROM ROWS GROUP BY 1 HAVING k = 2", "2"),
+        ("SELECT -x AS x FROM ROWS QUALIFY rank() OVER (ORDER BY x) = 1", "3"),
+        ("SELECT -x AS x FROM ROWS ORDER BY rank() OVER (ORDER BY x) LIMIT 2", "3 -5"),
+        ("SELECT k, -sum(x) AS x FROM ROWS GROUP BY k ORDER BY sum(x)", "2,3 1,-12"),
+        ("SELECT k, -max(x) AS x FROM ROWS GROUP BY k ORDER BY count(x) > 5, x", "1,-7 2,3"),
+        ("SELECT unnest([(x + 1) * 2]) a, unnest([x + 1 * 2]) b FROM ROWS WHERE k = 2", "-4,-1"),
+        ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
+        ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),
+    ];
+    // The columns of a subquery without an alias belong to no table.
+    let rows = "(SELECT a AS k, b AS x FROM (VALUES (1, 5), (1, 7), (2, -3)) v(a, b))";
+    for (sandbox, alias) in crate::embedded_and_cluster().into_iter().zip(["", " q"]) {
+        for (query, want) in cases {
+            let query = query.replace("ROWS", &format!("{rows}{alias}"));
+            assert_eq!(sandbox.rows(&query).replace('\n', " "), want, "{query}");
+        }
+    }
+}

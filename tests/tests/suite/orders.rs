@@ -70,6 +70,22 @@ fn an_order_holds_above_joins_unions_and_rollups_and_through_views() {
         ("SELECT -k AS k, count(*) FROM t GROUP BY t.k ORDER BY t.k", "-1,2 -2,2"),
         ("SELECT (SELECT id FROM parts u WHERE u.id = 5 - t.id) FROM t ORDER BY id", "4 3 2 1"),
         ("SELECT (SELECT id FROM parts u WHERE u.id = 5 - t.id) FROM t ORDER BY 1", "1 2 3 4"),
+        ("SELECT unnest([id, -id]) e FROM t WHERE id < 3 ORDER BY unnest([id, -id])", "-2 -1 1 2"),
+        ("SELECT DISTINCT k AS z FROM t ORDER BY (SELECT -max(id) FROM parts u WHERE u.k = t.k)", "2 1"),
+        ("SELECT id FROM (SELECT id FROM parts ORDER BY id DESC) z WHERE id IN (SELECT id FROM t) LIMIT 2", "4 3"),
+        (
+            "SELECT id + (SELECT min(k) FROM t WHERE t.id = z.id) FROM (SELECT id FROM parts ORDER BY k, id DESC) z",
+            "4 2 6 4",
+        ),
+        (
+            "SELECT (SELECT id FROM (SELECT DISTINCT ON (id) k, id FROM parts ORDER BY id DESC) z WHERE z.k = t.k LIMIT 1) AS n FROM t ORDER BY id",
+            "3 4 3 4",
+        ),
+        (
+            "CREATE MODEL m USING StringIndexer(inputCol = 'k', outputCol = 'i') AS SELECT * FROM t; \
+             CREATE VIEW v AS SELECT DISTINCT ON (id % 3) id, k FROM parts ORDER BY id % 3 DESC, id DESC; SELECT id FROM transform('m', v) LIMIT 2",
+            "2 4",
+        ),
     ];
     let views = "CREATE VIEW t AS SELECT * FROM 't.csv'; CREATE VIEW parts AS SELECT * FROM 'parts/';";
     for sandbox in crate::embedded_and_cluster() {
@@ -81,4 +97,12 @@ fn an_order_holds_above_joins_unions_and_rollups_and_through_views() {
             assert_eq!(rows.replace('\n', " "), want, "{query}");
         }
     }
+}
+
+#[test]
+fn a_subquery_whose_key_fails_is_left_unsorted_with_a_warning() {
+    let (sandbox, sorted) = (crate::embedded(), "SELECT k FROM (VALUES (7)) t(k) ORDER BY k AND k");
+    let ended = sandbox.sql("--format csv", &format!("SELECT * FROM ({sorted}) q")).succeeded();
+    assert!(ended.stdout == "k\n7\n" && ended.stderr.contains("not sorted"), "{}{}", ended.stdout, ended.stderr);
+    sandbox.sql("", sorted).failed(&["AND"]);
 }

@@ -1,0 +1,133 @@
+//! Where in a clause a name stands, which decides whether it means a column or an alias.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use datafusion::execution::SessionState;
+use datafusion::sql::sqlparser::ast::{self, Expr, GroupByExpr, SelectItem, VisitMut, VisitorMut};
+
+/// What is around an expression.
+#[derive(Clone, Copy, Default)]
+pub struct Around {
+    pub is_whole_clause: bool,
+    pub has_aggregate: bool,
+    pub has_window: bool,
+    /// It is a key of `GROUP BY`, or a part of one.
+    pub has_key: bool,
+}
+
+pub fn is_call_of(expr: &Expr, name: &str) -> bool {
+    matches!(expr, Expr::Function(call) if call.name.to_string().eq_ignore_ascii_case(name))
+}
+
+pub fn value_of(item: &SelectItem) -> Option<&Expr> {
+    if let SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } = item { Some(expr) } else { None }
+}
+
+/// The same for `(t.x + 1)::INT` and `CAST(X + 1 AS INT)`.
+fn plain_text(expr: &Expr) -> String {
+    let mut expr = expr.clone();
+    let _ = ast::visit_expressions_mut(&mut expr, |part| {
+        match part {
+            Expr::CompoundIdentifier(names) => names.pop().into_iter().for_each(|name| *part = Expr::Identifier(name)),
+            Expr::Nested(inner) => *part = (**inner).clone(),
+            Expr::Cast { kind: kind @ ast::CastKind::DoubleColon, .. } => *kind = ast::CastKind::Cast,
+            _ => {}
+        }
+        ControlFlow::<()>::Continue(())
+    });
+    expr.to_string().replace(['"', '`'], "").to_lowercase()
+}
+
+/// One `SELECT`, as far as its other clauses depend on it.
+pub struct Scope<'a> {
+    state: &'a SessionState,
+    keys: HashSet<String>,
+    pub is_grouped: bool,
+    pub has_unnest: bool,
+}
+
+impl<'a> Scope<'a> {
+    pub fn of(select: &ast::Select, state: &'a SessionState) -> Self {
+        let mut scope = Self { state, keys: HashSet::new(), is_grouped: select.having.is_some(), has_unnest: false };
+        let (mut keys, mut ungrouped) = (Vec::new(), Vec::new());
+        for value in select.projection.iter().filter_map(value_of) {
+            let (mut aggregates, mut unnests) = (false, false);
+            scope.each_part(&mut value.clone(), |part, around| {
+                aggregates |= around.has_aggregate;
+                unnests |= is_call_of(part, "unnest");
+            });
+            (scope.is_grouped, scope.has_unnest) = (scope.is_grouped || aggregates, scope.has_unnest || unnests);
+            ungrouped.extend((!aggregates).then_some(value));
+        }
+        match &select.group_by {
+            GroupByExpr::All(_) => keys = ungrouped,
+            GroupByExpr::Expressions(written, _) => written.iter().for_each(|key| add_keys(key, select, &mut keys)),
+        }
+        Self {
+            is_grouped: scope.is_grouped || !keys.is_empty(),
+            keys: keys.into_iter().map(plain_text).collect(),
+            ..scope
+        }
+    }
+
+    /// Those in subqueries are left out.
+    pub fn each_part(&self, clause: &mut Expr, see: impl FnMut(&mut Expr, Around)) {
+        let _ = clause.visit(&mut Parts { scope: self, see, open: Vec::new(), subqueries: 0 });
+    }
+}
+
+fn add_keys<'a>(key: &'a Expr, select: &'a ast::Select, keys: &mut Vec<&'a Expr>) {
+    let item_at = |position: usize| value_of(select.projection.get(position.checked_sub(1)?)?);
+    match key {
+        Expr::Rollup(sets) | Expr::Cube(sets) | Expr::GroupingSets(sets) => {
+            sets.iter().flatten().for_each(|key| add_keys(key, select, keys));
+        }
+        Expr::Tuple(parts) => parts.iter().for_each(|key| add_keys(key, select, keys)),
+        _ => keys.push(key.to_string().parse().ok().and_then(item_at).unwrap_or(key)),
+    }
+}
+
+struct Parts<'a, F> {
+    scope: &'a Scope<'a>,
+    see: F,
+    /// For each expression around the place being visited.
+    open: Vec<Around>,
+    subqueries: usize,
+}
+
+impl<F: FnMut(&mut Expr, Around)> VisitorMut for Parts<'_, F> {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, _: &mut ast::Query) -> ControlFlow<()> {
+        self.subqueries += 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _: &mut ast::Query) -> ControlFlow<()> {
+        self.subqueries -= 1;
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
+        let Scope { state, keys, .. } = self.scope;
+        let mut around =
+            Around { is_whole_clause: self.open.is_empty(), ..self.open.last().copied().unwrap_or_default() };
+        if let Expr::Function(call) = expr {
+            let is_aggregate = state.aggregate_functions().contains_key(&call.name.to_string().to_lowercase());
+            around.has_aggregate |= is_aggregate && call.over.is_none();
+            around.has_window |= call.over.is_some();
+        }
+        around.has_key |= !keys.is_empty() && keys.contains(&plain_text(expr));
+        if self.subqueries == 0 {
+            (self.see)(expr, around);
+        }
+        self.open.push(around);
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<()> {
+        self.open.pop();
+        ControlFlow::Continue(())
+    }
+}

@@ -1,0 +1,178 @@
+//! An alias with the name of a column in the `FROM`, as in `SELECT sum(x) AS x ... HAVING sum(x) > 0`.
+//!
+//! DataFusion takes one for the other in `HAVING`, `QUALIFY` and `ORDER BY`, and beside `unnest`. So the alias goes by another
+//! name within its `SELECT`, and gets its own back above that. Only planning tells the columns: one try learns them for the next.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use datafusion::common::{Column, Result};
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::planner::{RelationPlanner, RelationPlannerContext, RelationPlanning};
+use datafusion::sql::sqlparser::ast::{
+    self, Expr, Ident, OrderByKind, SelectItem, SetExpr, TableFactor, TableWithJoins, VisitorMut,
+};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::Parser;
+use fletch_udfs::Error;
+
+use super::mentions::{Around, Scope};
+use super::stars::{Shown, to_be_learnt};
+use super::syntax::selects_of;
+use crate::rewrite::build;
+use crate::rewrite::using::{bracketed, plan_bracketed};
+
+const RENAMED: &str = " as ";
+
+/// Gives the aliases their own names back.
+#[derive(Debug)]
+pub struct RestoringAliases;
+
+impl RelationPlanner for RestoringAliases {
+    fn plan_relation(
+        &self,
+        relation: TableFactor,
+        context: &mut dyn RelationPlannerContext,
+    ) -> Result<RelationPlanning> {
+        plan_bracketed(relation, RENAMED, context, |rows, _| {
+            let restored = |column: Column| match column.name.strip_prefix(RENAMED).map(str::to_owned) {
+                Some(name) => datafusion::logical_expr::Expr::Column(column).alias(name),
+                None => column.into(),
+            };
+            let columns = rows.schema().columns().into_iter().map(restored).collect();
+            build::project(rows, columns)
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Clause {
+    Order,
+    /// With the `ORDER BY` beside it.
+    DistinctOn,
+    Condition,
+}
+
+fn clauses<'a>(select: &'a mut ast::Select, order: &'a mut Option<ast::OrderBy>) -> Vec<(Clause, &'a mut Expr)> {
+    let conditions = select.having.iter_mut().chain(&mut select.qualify);
+    let (mut clauses, mut of_keys): (Vec<_>, _) =
+        (conditions.map(|own| (Clause::Condition, own)).collect(), Clause::Order);
+    if let Some(ast::Distinct::On(keys)) = &mut select.distinct {
+        of_keys = Clause::DistinctOn;
+        clauses.extend(keys.iter_mut().map(|key| (of_keys, key)));
+    }
+    if let Some(OrderByKind::Expressions(keys)) = order.as_mut().map(|order| &mut order.kind) {
+        clauses.extend(keys.iter_mut().map(|key| (of_keys, &mut key.expr)));
+    }
+    clauses
+}
+
+/// For a bare name that is both a column and an alias.
+fn means_alias(clause: Clause, around: Around, scope: &Scope) -> bool {
+    match clause {
+        _ if around.has_aggregate => false,
+        Clause::Order if !around.has_window => true,
+        Clause::DistinctOn if around.is_whole_clause => true,
+        _ => scope.is_grouped && !around.has_key,
+    }
+}
+
+fn aliases(select: &mut ast::Select) -> impl Iterator<Item = &mut Ident> {
+    let items = select.projection.iter_mut();
+    items.filter_map(|item| if let SelectItem::ExprWithAlias { alias, .. } = item { Some(alias) } else { None })
+}
+
+/// The aliases that DataFusion could take amiss, if the `FROM` has such a column.
+fn risky_aliases(select: &mut ast::Select, order: &mut Option<ast::OrderBy>, scope: &Scope) -> HashSet<String> {
+    let mut mentioned = HashSet::new();
+    for (clause, expr) in clauses(select, order) {
+        scope.each_part(expr, |part, around| match part {
+            Expr::CompoundIdentifier(names) if clause != Clause::Condition => {
+                mentioned.extend(names.last().map(|name| name.value.clone()));
+            }
+            Expr::Identifier(name) if clause == Clause::Condition || around.has_aggregate || around.has_window => {
+                mentioned.insert(name.value.clone());
+            }
+            _ => {}
+        });
+    }
+    let names = aliases(select).map(|alias| alias.value.clone());
+    names.filter(|name| scope.has_unnest || mentioned.contains(name)).collect()
+}
+
+/// Makes it `SELECT * FROM (itself)`, with the aliases' own names.
+fn wrap(select: &mut ast::Select, order: &mut Option<ast::OrderBy>) -> Option<()> {
+    let mut inner = Parser::new(&GenericDialect).try_with_sql("SELECT *").ok()?.parse_query().ok()?;
+    let SetExpr::Select(own) = &mut *inner.body else { return None };
+    std::mem::swap(select, own);
+    (select.into, inner.order_by) = (own.into.take(), order.take());
+    let relation = TableFactor::Derived { lateral: false, subquery: inner, alias: None, sample: None };
+    let alone = |relation| TableWithJoins { relation, joins: Vec::new() };
+    select.from = vec![alone(bracketed(alone(relation), RENAMED.to_owned()))];
+    Some(())
+}
+
+pub struct RenamingAliases<'a> {
+    known: &'a Shown,
+    state: &'a SessionState,
+    items: usize,
+    /// The statement is to be planned once more, when its tables' columns are known.
+    pub is_learning: bool,
+}
+
+impl<'a> RenamingAliases<'a> {
+    pub fn new(known: &'a Shown, state: &'a SessionState) -> Self {
+        Self { known, state, items: 0, is_learning: false }
+    }
+
+    fn rename(&mut self, select: &mut ast::Select, order: &mut Option<ast::OrderBy>) {
+        let first_item = self.items;
+        self.items += select.from.len();
+        if aliases(select).next().is_none() {
+            return;
+        }
+        let scope = Scope::of(select, self.state);
+        let (risky, mut shadowing) = (risky_aliases(select, order, &scope), HashSet::new());
+        for (item, number) in select.from.iter_mut().zip(first_item..).filter(|_| !risky.is_empty()) {
+            let name = to_be_learnt(&format!("aliases {number}"));
+            match self.known.get(&name) {
+                Some(columns) => {
+                    shadowing.extend(columns.iter().flatten().filter_map(|column| risky.get(&column.name)))
+                }
+                None => {
+                    *item = TableWithJoins { relation: bracketed(item.clone(), name), joins: Vec::new() };
+                    self.is_learning = true;
+                }
+            }
+        }
+        if shadowing.is_empty() {
+            return;
+        }
+        let rename = |name: &mut Ident| {
+            if shadowing.contains(&name.value) {
+                *name = Ident::with_quote('"', format!("{RENAMED}{}", name.value));
+            }
+        };
+        for (clause, expr) in clauses(select, order) {
+            scope.each_part(expr, |part, around| match part {
+                Expr::Identifier(name) if means_alias(clause, around, &scope) => rename(name),
+                _ => {}
+            });
+        }
+        aliases(select).for_each(rename);
+        wrap(select, order);
+    }
+}
+
+impl VisitorMut for RenamingAliases<'_> {
+    type Break = Error;
+
+    fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        if let SetExpr::Select(select) = &mut *query.body {
+            self.rename(select, &mut query.order_by);
+        } else {
+            selects_of(&mut query.body).into_iter().for_each(|select| self.rename(select, &mut None));
+        }
+        ControlFlow::Continue(())
+    }
+}
