@@ -14,13 +14,15 @@ use fletch_udfs::{Error, Result, bail, error};
 
 use super::constant_keys::ConstantKeys;
 use super::exact_names::{self, Showing};
+use super::inner_sorts::DroppingSorts;
 use super::parameters::{self, Parameters};
 use super::positions::{NamingSorted, SortingByPosition};
 use super::relations::{Relations, name_subqueries};
-use super::shadowing::{RenamingAliases, RestoringAliases};
+use super::shadowing::{self, RenamingAliases, RestoringAliases};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
 use super::{ambiguity, lone_star, spelling};
+use crate::rewrite::corrected;
 use crate::rewrite::dependencies::Independent;
 use crate::rewrite::using::{Bracketing, MergingKeys};
 
@@ -47,6 +49,8 @@ pub struct Attempts<'a> {
     /// What the result's columns are called without the parameters' values.
     pub column_names: HashMap<String, String>,
     pub has_wide_table: bool,
+    /// See [`DroppingSorts`].
+    pub dropped_sorts: Vec<usize>,
 }
 
 pub struct Planned {
@@ -79,7 +83,9 @@ impl Attempts<'_> {
             match cause.find_root() {
                 DataFusionError::SchemaError(fault, _) => match &**fault {
                     SchemaError::FieldNotFound { field, valid_fields } => {
-                        match spelling::mend(&mut self.tokens, field, &lone_star::without_stand_in(valid_fields)) {
+                        let mut in_reach = lone_star::without_stand_in(valid_fields);
+                        in_reach.retain(|column| !column.name.starts_with(shadowing::RENAMED));
+                        match spelling::mend(&mut self.tokens, field, &in_reach) {
                             // Beside `unnest`, a cast is looked for under the name of what it casts.
                             Err(_) if self.has_word(Keyword::UNNEST) && !manner.has_exact_names => {
                                 manner.has_exact_names = true;
@@ -117,6 +123,26 @@ impl Attempts<'_> {
         Err(error!("too many of the query's names differ in letter case from their columns. Spell them exactly."))
     }
 
+    /// The corrected plan with as many of its subqueries' sorts as work. None if those are not what fails.
+    pub async fn without_failing_sorts(self) -> Result<Option<LogicalPlan>> {
+        let mut counting = DroppingSorts::new(&[]);
+        visit(&mut parse(self.tokens.clone())?, &mut counting)?;
+        let mut dropped: Vec<usize> = (0..counting.found).collect();
+        let Some(mut plan) = self.without_sorts(&dropped).await else { return Ok(None) };
+        for sort in 0..counting.found {
+            let fewer: Vec<usize> = dropped.iter().copied().filter(|other| *other != sort).collect();
+            if let Some(better) = self.without_sorts(&fewer).await {
+                (plan, dropped) = (better, fewer);
+            }
+        }
+        Ok(Some(plan))
+    }
+
+    async fn without_sorts(&self, dropped: &[usize]) -> Option<LogicalPlan> {
+        let attempts = (!dropped.is_empty()).then(|| Self { dropped_sorts: dropped.to_vec(), ..self.clone() })?;
+        corrected(attempts.plan().await.ok()?.ok()?.plan, self.state.config_options()).ok()
+    }
+
     fn words(&self) -> impl Iterator<Item = (&str, Keyword)> {
         self.tokens.iter().filter_map(|token| match &token.token {
             Token::Word(word) => Some((word.value.as_str(), word.keyword)),
@@ -124,7 +150,7 @@ impl Attempts<'_> {
         })
     }
 
-    pub fn has_word(&self, wanted: Keyword) -> bool {
+    fn has_word(&self, wanted: Keyword) -> bool {
         self.words().any(|(_, keyword)| keyword == wanted)
     }
 
@@ -192,6 +218,7 @@ impl Attempts<'_> {
     fn prepare(&self, manner: Manner, known: &Shown) -> Result<Prepared> {
         let mut statement = parse(self.tokens.clone())?;
         Relations::resolve(&mut statement, &self.tokens, self.given, self.session_tables)?;
+        visit(&mut statement, &mut DroppingSorts::new(&self.dropped_sorts))?;
         if manner.names_subqueries {
             name_subqueries(&mut statement)?;
         }

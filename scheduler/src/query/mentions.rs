@@ -14,10 +14,17 @@ pub struct Around {
     pub has_window: bool,
     /// It is a key of `GROUP BY`, or a part of one.
     pub has_key: bool,
+    pub has_subquery: bool,
+    /// It is the `x` of `t.x[1]`.
+    pub follows_dot: bool,
 }
 
-pub fn is_call_of(expr: &Expr, name: &str) -> bool {
-    matches!(expr, Expr::Function(call) if call.name.to_string().eq_ignore_ascii_case(name))
+fn name_of(call: &ast::Function) -> String {
+    call.name.0.last().and_then(|part| part.as_ident()).map(|name| name.value.to_lowercase()).unwrap_or_default()
+}
+
+pub fn is_unnest(expr: &Expr) -> bool {
+    matches!(expr, Expr::Function(call) if name_of(call) == "unnest")
 }
 
 pub fn value_of(item: &SelectItem) -> Option<&Expr> {
@@ -54,8 +61,8 @@ impl<'a> Scope<'a> {
         for value in select.projection.iter().filter_map(value_of) {
             let (mut aggregates, mut unnests) = (false, false);
             scope.each_part(&mut value.clone(), |part, around| {
-                aggregates |= around.has_aggregate;
-                unnests |= is_call_of(part, "unnest");
+                aggregates |= around.has_aggregate && !around.has_subquery;
+                unnests |= is_unnest(part) && !around.has_subquery;
             });
             (scope.is_grouped, scope.has_unnest) = (scope.is_grouped || aggregates, scope.has_unnest || unnests);
             ungrouped.extend((!aggregates).then_some(value));
@@ -71,9 +78,8 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// Those in subqueries are left out.
     pub fn each_part(&self, clause: &mut Expr, see: impl FnMut(&mut Expr, Around)) {
-        let _ = clause.visit(&mut Parts { scope: self, see, open: Vec::new(), subqueries: 0 });
+        let _ = clause.visit(&mut Parts { scope: self, see, open: Vec::new(), subqueries: 0, fields: Vec::new() });
     }
 }
 
@@ -84,6 +90,10 @@ fn add_keys<'a>(key: &'a Expr, select: &'a ast::Select, keys: &mut Vec<&'a Expr>
             sets.iter().flatten().for_each(|key| add_keys(key, select, keys));
         }
         Expr::Tuple(parts) => parts.iter().for_each(|key| add_keys(key, select, keys)),
+        Expr::Identifier(name) => {
+            let is_named = |item: &&SelectItem| matches!(item, SelectItem::ExprWithAlias { alias, .. } if alias.value == name.value);
+            keys.extend(select.projection.iter().filter(is_named).filter_map(value_of).chain([key]));
+        }
         _ => keys.push(key.to_string().parse().ok().and_then(item_at).unwrap_or(key)),
     }
 }
@@ -94,6 +104,8 @@ struct Parts<'a, F> {
     /// For each expression around the place being visited.
     open: Vec<Around>,
     subqueries: usize,
+    /// The addresses of those that follow a dot.
+    fields: Vec<*const Expr>,
 }
 
 impl<F: FnMut(&mut Expr, Around)> VisitorMut for Parts<'_, F> {
@@ -114,14 +126,18 @@ impl<F: FnMut(&mut Expr, Around)> VisitorMut for Parts<'_, F> {
         let mut around =
             Around { is_whole_clause: self.open.is_empty(), ..self.open.last().copied().unwrap_or_default() };
         if let Expr::Function(call) = expr {
-            let is_aggregate = state.aggregate_functions().contains_key(&call.name.to_string().to_lowercase());
+            let is_aggregate = state.aggregate_functions().contains_key(&name_of(call));
             around.has_aggregate |= is_aggregate && call.over.is_none();
             around.has_window |= call.over.is_some();
         }
         around.has_key |= !keys.is_empty() && keys.contains(&plain_text(expr));
-        if self.subqueries == 0 {
-            (self.see)(expr, around);
+        (around.has_subquery, around.follows_dot) = (self.subqueries > 0, self.fields.contains(&(&raw const *expr)));
+        if let Expr::CompoundFieldAccess { access_chain: steps, .. } = expr {
+            self.fields.extend(steps.iter().filter_map(|step| {
+                if let ast::AccessExpr::Dot(field) = step { Some(&raw const *field) } else { None }
+            }));
         }
+        (self.see)(expr, around);
         self.open.push(around);
         ControlFlow::Continue(())
     }

@@ -5,6 +5,7 @@ mod attempts;
 mod constant_keys;
 mod exact_names;
 mod first_vector;
+mod inner_sorts;
 mod lineage;
 mod lone_star;
 mod mentions;
@@ -35,7 +36,6 @@ use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::planner::object_name_to_table_reference;
-use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::TokenWithSpan;
 use fletch_executor::read::{ReadOptions, Source, Training};
 use fletch_executor::transform::tables_read_by;
@@ -244,6 +244,7 @@ impl<'a> Setting<'a> {
             parameters: self.parameters,
             column_names,
             has_wide_table,
+            dropped_sorts: Vec::new(),
         };
         let tables = given.iter().copied().chain(session_tables.iter().map(String::as_str));
         let Planned { plan, named_columns } = attempts.clone().plan().await?.map_err(|cause| explain(cause, tables))?;
@@ -251,21 +252,12 @@ impl<'a> Setting<'a> {
             Parameters::Bound(_) => check_bound(&plan)?,
             Parameters::Unbound(findings) => findings.lock().learn(&plan, &named_columns)?,
         }
-        match corrected(plan, state.config_options()) {
-            Err(cause) if attempts.has_word(Keyword::ORDER) => self.without_inner_sorts(attempts, cause.into()).await,
-            plan => Ok(plan?),
-        }
-    }
-
-    /// SQL promises no order for the rows of a table in `FROM`, so a key that cannot be computed there does not fail the query.
-    async fn without_inner_sorts(&self, attempts: Attempts<'_>, cause: Error) -> Result<LogicalPlan> {
-        let mut state = attempts.state.clone();
-        state.config_mut().options_mut().sql_parser.enable_subquery_sort_elimination = true;
-        let Ok(Ok(planned)) = (Attempts { state: &state, ..attempts }).plan().await else { return Err(cause) };
-        let Ok(plan) = corrected(planned.plan, state.config_options()) else { return Err(cause) };
-        self.driver.warn(format!(
-            "the subqueries in FROM are not sorted, and give their rows in any order, since the ORDER BY of one fails: {cause}"
-        ));
+        let cause = match corrected(plan, state.config_options()) {
+            Ok(plan) => return Ok(plan),
+            Err(cause) => Error::from(cause),
+        };
+        let Some(plan) = attempts.without_failing_sorts().await? else { return Err(cause) };
+        self.driver.warn(format!("a subquery's rows are not sorted, since its ORDER BY fails: {cause}"));
         Ok(plan)
     }
 

@@ -5,14 +5,13 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, VisitorMut};
 use fletch_udfs::Error;
 
-use super::mentions::{is_call_of, value_of};
+use super::mentions::{is_unnest, value_of};
 
 /// It sorts by a selected `unnest`, or a `SELECT DISTINCT` by one of its own expressions, only if that is named by its position.
 pub struct SortingByPosition;
 
 fn has_unnest(key: &Expr) -> bool {
-    let look =
-        |part: &Expr| if is_call_of(part, "unnest") { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let look = |part: &Expr| if is_unnest(part) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
     ast::visit_expressions(key, look).is_break()
 }
 

@@ -22,7 +22,8 @@ use super::syntax::selects_of;
 use crate::rewrite::build;
 use crate::rewrite::using::{bracketed, plan_bracketed};
 
-const RENAMED: &str = " as ";
+/// Invisible, so that a message or a plan shows the alias as it was written.
+pub const RENAMED: &str = "\u{2063}";
 
 /// Gives the aliases their own names back.
 #[derive(Debug)]
@@ -70,7 +71,7 @@ fn clauses<'a>(select: &'a mut ast::Select, order: &'a mut Option<ast::OrderBy>)
 /// For a bare name that is both a column and an alias.
 fn means_alias(clause: Clause, around: Around, scope: &Scope) -> bool {
     match clause {
-        _ if around.has_aggregate => false,
+        _ if around.has_aggregate || around.has_subquery || around.follows_dot => false,
         Clause::Order if !around.has_window => true,
         Clause::DistinctOn if around.is_whole_clause => true,
         _ => scope.is_grouped && !around.has_key,
@@ -83,27 +84,63 @@ fn aliases(select: &mut ast::Select) -> impl Iterator<Item = &mut Ident> {
 }
 
 /// The aliases that DataFusion could take amiss, if the `FROM` has such a column.
-fn risky_aliases(select: &mut ast::Select, order: &mut Option<ast::OrderBy>, scope: &Scope) -> HashSet<String> {
-    let mut mentioned = HashSet::new();
+fn risky_aliases(select: &mut ast::Select, order: &mut Option<ast::OrderBy>, scope: &Scope) -> Vec<String> {
+    let (mut doubted, mut sorted_by) = (HashSet::new(), HashSet::new());
     for (clause, expr) in clauses(select, order) {
         scope.each_part(expr, |part, around| match part {
             Expr::CompoundIdentifier(names) if clause != Clause::Condition => {
-                mentioned.extend(names.last().map(|name| name.value.clone()));
+                doubted.extend(names.last().map(|name| name.value.to_lowercase()));
             }
-            Expr::Identifier(name) if clause == Clause::Condition || around.has_aggregate || around.has_window => {
-                mentioned.insert(name.value.clone());
+            // Where no such column is left, only the alias can be meant.
+            Expr::Identifier(_) if around.has_subquery && scope.is_grouped && !around.has_key => {}
+            Expr::Identifier(name)
+                if clause != Clause::Condition && !around.has_window && means_alias(clause, around, scope) =>
+            {
+                sorted_by.insert(name.value.clone());
             }
+            Expr::Identifier(name) => drop(doubted.insert(name.value.to_lowercase())),
             _ => {}
         });
     }
+    let is_respelt = |alias: &str| sorted_by.iter().any(|key| key != alias && is_same(key, alias));
     let names = aliases(select).map(|alias| alias.value.clone());
-    names.filter(|name| scope.has_unnest || mentioned.contains(name)).collect()
+    names.filter(|name| scope.has_unnest || doubted.contains(&name.to_lowercase()) || is_respelt(name)).collect()
+}
+
+fn is_same(name: &str, other: &str) -> bool {
+    name.to_lowercase() == other.to_lowercase()
+}
+
+/// Whether the list gives a column of exactly that name, or may.
+fn shows(list: &[SelectItem], name: &str) -> bool {
+    list.iter().any(|item| match item {
+        SelectItem::ExprWithAlias { alias: own, .. } | SelectItem::UnnamedExpr(Expr::Identifier(own)) => {
+            own.value == name
+        }
+        SelectItem::UnnamedExpr(Expr::CompoundIdentifier(parts)) => parts.last().is_some_and(|own| own.value == name),
+        SelectItem::UnnamedExpr(_) => false,
+        _ => true,
+    })
+}
+
+/// A later branch of a union may select one value twice, which a subquery may not.
+fn name_repeats(list: &mut [SelectItem]) {
+    let mut seen = HashSet::new();
+    for (position, item) in list.iter_mut().enumerate() {
+        if let SelectItem::UnnamedExpr(expr) = item
+            && !seen.insert(expr.clone())
+        {
+            let alias = Ident::with_quote('"', format!("{expr}:{position}"));
+            *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
+        }
+    }
 }
 
 /// Makes it `SELECT * FROM (itself)`, with the aliases' own names.
 fn wrap(select: &mut ast::Select, order: &mut Option<ast::OrderBy>) -> Option<()> {
     let mut inner = Parser::new(&GenericDialect).try_with_sql("SELECT *").ok()?.parse_query().ok()?;
     let SetExpr::Select(own) = &mut *inner.body else { return None };
+    name_repeats(&mut select.projection);
     std::mem::swap(select, own);
     (select.into, inner.order_by) = (own.into.take(), order.take());
     let relation = TableFactor::Derived { lateral: false, subquery: inner, alias: None, sample: None };
@@ -132,12 +169,14 @@ impl<'a> RenamingAliases<'a> {
             return;
         }
         let scope = Scope::of(select, self.state);
-        let (risky, mut shadowing) = (risky_aliases(select, order, &scope), HashSet::new());
+        let (risky, mut shadowing) = (risky_aliases(select, order, &scope), Vec::new());
         for (item, number) in select.from.iter_mut().zip(first_item..).filter(|_| !risky.is_empty()) {
             let name = to_be_learnt(&format!("aliases {number}"));
             match self.known.get(&name) {
                 Some(columns) => {
-                    shadowing.extend(columns.iter().flatten().filter_map(|column| risky.get(&column.name)))
+                    let names: HashSet<String> =
+                        columns.iter().flatten().map(|column| column.name.to_lowercase()).collect();
+                    shadowing.extend(risky.iter().filter(|alias| names.contains(&alias.to_lowercase())));
                 }
                 None => {
                     *item = TableWithJoins { relation: bracketed(item.clone(), name), joins: Vec::new() };
@@ -148,9 +187,12 @@ impl<'a> RenamingAliases<'a> {
         if shadowing.is_empty() {
             return;
         }
+        let list = select.projection.clone();
         let rename = |name: &mut Ident| {
-            if shadowing.contains(&name.value) {
-                *name = Ident::with_quote('"', format!("{RENAMED}{}", name.value));
+            let in_other_case =
+                || shadowing.iter().find(|alias| is_same(alias, &name.value) && !shows(&list, &name.value));
+            if let Some(alias) = shadowing.iter().find(|alias| ***alias == name.value).or_else(in_other_case) {
+                *name = Ident::with_quote('"', format!("{RENAMED}{alias}"));
             }
         };
         for (clause, expr) in clauses(select, order) {

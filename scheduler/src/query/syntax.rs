@@ -31,6 +31,7 @@ pub fn parse(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
     let mut statement = statements.pop_front().ok_or_else(|| error!("the SQL is empty"))?;
     visit(&mut statement, &mut Precedence)?;
     visit(&mut statement, &mut LongLiterals)?;
+    visit(&mut statement, &mut ImpliedStar)?;
     Ok(statement)
 }
 
@@ -46,6 +47,23 @@ pub fn visit(statement: &mut Statement, visitor: &mut impl VisitorMut<Break = Er
         Statement::CreateExternalTable(_) | Statement::Reset(_) => return Ok(()),
     };
     flow.break_value().map_or(Ok(()), Err)
+}
+
+/// `FROM t` alone is `SELECT * FROM t`. DataFusion would give rows without columns.
+struct ImpliedStar;
+
+impl VisitorMut for ImpliedStar {
+    type Break = Error;
+
+    fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        for select in selects_of(&mut query.body) {
+            if select.flavor == ast::SelectFlavor::FromFirstNoSelect {
+                select.flavor = ast::SelectFlavor::Standard;
+                select.projection = vec![ast::SelectItem::Wildcard(ast::WildcardAdditionalOptions::default())];
+            }
+        }
+        ControlFlow::Continue(())
+    }
 }
 
 /// The parser reads `a IS DISTINCT FROM b AND c` as `a IS DISTINCT FROM (b AND c)`. This lifts the AND back up.

@@ -105,4 +105,10 @@ fn a_subquery_whose_key_fails_is_left_unsorted_with_a_warning() {
     let ended = sandbox.sql("--format csv", &format!("SELECT * FROM ({sorted}) q")).succeeded();
     assert!(ended.stdout == "k\n7\n" && ended.stderr.contains("not sorted"), "{}{}", ended.stdout, ended.stderr);
     sandbox.sql("", sorted).failed(&["AND"]);
+    let rows = "(VALUES (1), (3), (2)) t(x)";
+    let own = format!("SELECT max(x) AS x FROM {rows} HAVING max(x) > 0 ORDER BY max(x) AND 1 LIMIT 1");
+    sandbox.sql("", &own).failed(&["AND"]);
+    let others =
+        format!("SELECT x FROM (SELECT x FROM {rows} ORDER BY x DESC) WHERE x < (SELECT * FROM ({sorted}) LIMIT 1)");
+    assert_eq!(sandbox.rows(&others), "3\n2\n1");
 }
