@@ -1,6 +1,6 @@
 """Seeded queries whose parts a planner could take for one another: expressions that differ only in brackets or casts,
-the keys of USING, and columns that only look constant or sorted. Rows are compared in any order, so a LIMIT shows
-whether the sort was right.
+the keys of USING, aliases with a column's name, and columns that only look constant or sorted. Rows are compared in any
+order, so a LIMIT shows whether the sort was right.
 """
 
 import random
@@ -106,6 +106,29 @@ def seeming_constants(dice: random.Random) -> str:
     )
 
 
+def shadowing_aliases(dice: random.Random) -> str:
+    computed = "(SELECT id + 0 AS id, k + 0 AS k, x + 0 AS x FROM t)"
+    source = dice.choice(["t", computed, f"{computed} t", "t FULL JOIN (SELECT x FROM w WHERE id < 2) v USING (x)"])
+    alias, x, k = dice.choice("xxX"), dice.choice("xxX"), dice.choice("kkK")
+    value, total = dice.choice(["-x", "x % 3", "id", "k - x"]), dice.choice(["sum(x)", "-max(x)", "count(*)"])
+    key, other = dice.choice(["k", "1", "ROLLUP (k)"]), f"{dice.choice(['sum', 'min', 'count'])}({x})"
+    last, bound = f"NULLS LAST LIMIT {dice.randint(2, 4)}", dice.randint(0, 6)
+    rank, below = f"rank() OVER (ORDER BY {x} NULLS LAST)", "(SELECT count(*) FROM (SELECT id FROM u) WHERE id < x)"
+    of_rows = dice.choice([x, "t.x", "abs(t.x - 2)", rank])
+    return dice.choice(
+        [
+            f"SELECT k, {total} AS {alias} FROM {source} GROUP BY {key} HAVING {dice.choice([x, other])} > {bound}",
+            f"SELECT k, {total} AS {alias} FROM {source} GROUP BY {key} ORDER BY {other} NULLS LAST, 2, 1 {last}",
+            f"SELECT k * 2 AS {dice.choice('kK')}, {total} AS c1 FROM {source} GROUP BY k HAVING {k} > 1",
+            f"SELECT k AS g, {total} AS {dice.choice('kK')} FROM {source} GROUP BY g HAVING {k} > 1",
+            f"SELECT id, {value} AS {alias} FROM {source} ORDER BY {of_rows} NULLS LAST, id {last}",
+            f"SELECT id, {value} AS {alias} FROM {source} QUALIFY {rank} < 9 AND {x} > 0",
+            f"SELECT id, {value} AS {alias}, unnest([x, k]) AS c2 FROM {source}",
+            f"SELECT id, {value} AS x FROM {dice.choice(['t', computed])} ORDER BY {below}, id {last}",
+        ]
+    )
+
+
 def query(seed: int, number: int) -> str:
     dice = random.Random(f"{seed} {number}")
-    return dice.choice([namesakes, star_over_keys, seeming_constants])(dice)
+    return dice.choice([namesakes, star_over_keys, shadowing_aliases, seeming_constants])(dice)
