@@ -171,6 +171,10 @@ impl Planner {
         self.split = Some(split);
     }
 
+    pub fn has_split(&self) -> bool {
+        self.split.is_some()
+    }
+
     pub fn keep_split(&mut self) {
         self.spare = None;
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, Sort};
-use fletch_udfs::bail;
+use fletch_udfs::{bail, ensure};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 
@@ -14,6 +14,13 @@ use super::decorrelation::{has_column, map_columns, outer_references};
 
 pub fn bring_up(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
+        // DataFusion adds the key to each branch that does not select it already.
+        if let LogicalPlan::Union(union) = &node {
+            ensure!(
+                union.inputs.iter().map(|branch| branch.schema().fields().len()).all_equal(),
+                "a union is sorted by a column that it does not have. Use a name from its first SELECT, or a position."
+            );
+        }
         let LogicalPlan::Sort(sort) = &node else { return Ok(Transformed::no(node)) };
         if let Some(key) = sort.expr.iter().find(|key| is_beyond_a_sort(&key.expr)) {
             bail!("cannot sort by {}. Select it, and sort by its alias.", key.expr.human_display());

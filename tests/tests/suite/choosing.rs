@@ -53,6 +53,15 @@ fn a_footers_bounds_hide_no_id() {
         let result = sandbox.json("extract t --target y --output out");
         assert_eq!(result["featureNames"], json!(["weekday", "price_id"]), "{parts}");
     }
+    // Each customer has one labelled row.
+    let labels = (0..9000).map(|row| (row < 500).then_some(row % 2));
+    let with_nan = floats(labels.clone().map(|label| label.map_or(f64::NAN, |label| label as f64)));
+    for labels in [with_nan, Arc::new(Int64Array::from_iter(labels))] {
+        let (sandbox, features) =
+            (embedded(), [("customer_id", whole(|row| row % 500)), ("weekday", whole(|row| row % 7))]);
+        sandbox.write_parquet("t.parquet", &table(features.into_iter().chain([("y", labels)])));
+        assert_eq!(sandbox.json("extract t.parquet --target y --output out")["featureNames"], json!(["weekday"]));
+    }
 }
 
 #[test]

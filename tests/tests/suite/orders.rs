@@ -112,3 +112,9 @@ fn a_subquery_whose_key_fails_is_left_unsorted_with_a_warning() {
         format!("SELECT x FROM (SELECT x FROM {rows} ORDER BY x DESC) WHERE x < (SELECT * FROM ({sorted}) LIMIT 1)");
     assert_eq!(sandbox.rows(&others), "3\n2\n1");
 }
+
+#[test]
+fn a_union_is_not_sorted_by_a_column_that_it_lacks() {
+    let query = "WITH t(x) AS (VALUES (1)) SELECT x AS v FROM t UNION ALL SELECT x FROM t ORDER BY x";
+    crate::embedded().sql("", query).failed(&["first SELECT"]);
+}

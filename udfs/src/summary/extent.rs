@@ -26,6 +26,10 @@ impl Extent {
         (least <= most).then(|| Self { least, most, count, has_fraction: has_fraction(least) || has_fraction(most) })
     }
 
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
     pub fn merge(self, other: Self) -> Self {
         Self {
             least: self.least.min(other.least),

@@ -217,6 +217,14 @@ impl FileTable {
         })
     }
 
+    /// Whether the files tell that a column has a value in every row. Of floats they cannot, since they count no NaN.
+    pub fn is_without_gaps(&self, column: usize) -> bool {
+        let rows = self.files.iter().map(|file| file.content.estimated_rows(&file.container));
+        let rows = rows.fold(0, u64::saturating_add);
+        self.extent(column).is_some_and(|extent| extent.count() == rows)
+            && self.schema.field(column).data_type().is_integer()
+    }
+
     /// Whether every row of every text file has been looked at, so that no type is a guess.
     pub fn is_checked(&self) -> bool {
         self.files.iter().all(|file| file.content.is_checked())

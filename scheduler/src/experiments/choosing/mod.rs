@@ -159,8 +159,10 @@ impl Candidate<'_> {
 /// `cursor` stands after the rows without a target, so only labelled training rows are judged.
 pub fn ask(planner: &mut Planner, recipe: &Recipe, cursor: &Cursor) -> Vec<Question> {
     let sources: Vec<(ColumnInfo, ColumnId)> = planner.start().scope.visible().cloned().collect();
-    let (columns, files) = (planner.source_columns(), as_files(planner.input()));
-    // Where the files' footers can tell, the scan need not decode the column.
+    // Where the files' footers can tell, the scan need not decode the column. They speak of all rows, so all must be judged.
+    let files = as_files(planner.input())
+        .filter(|files| !planner.has_split() && recipe.target.is_none_or(|target| files.is_without_gaps(target)));
+    let columns = planner.source_columns();
     let may_be_id = |at: usize| {
         let extent = files.as_ref().and_then(|files| files.extent(at));
         looks::is_frame_index(&columns, at) || !extent.is_some_and(|extent| extent.rules_out_ids())
