@@ -111,6 +111,14 @@ fn is_same(name: &str, other: &str) -> bool {
     name.to_lowercase() == other.to_lowercase()
 }
 
+fn mentions(keys: &ast::GroupByExpr, name: &str) -> bool {
+    let look = |part: &Expr| match part {
+        Expr::Identifier(own) if own.value == name => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    };
+    ast::visit_expressions(keys, look).is_break()
+}
+
 /// Whether the list gives a column of exactly that name, or may.
 fn shows(list: &[SelectItem], name: &str) -> bool {
     list.iter().any(|item| match item {
@@ -174,9 +182,12 @@ impl<'a> RenamingAliases<'a> {
             let name = to_be_learnt(&format!("aliases {number}"));
             match self.known.get(&name) {
                 Some(columns) => {
-                    let names: HashSet<String> =
-                        columns.iter().flatten().map(|column| column.name.to_lowercase()).collect();
-                    shadowing.extend(risky.iter().filter(|alias| names.contains(&alias.to_lowercase())));
+                    let is_shadowed = |alias: &&String| {
+                        let mut names = columns.iter().flatten().map(|column| &column.name);
+                        // A key that is spelt as the alias, and as no column, is the alias. The other clauses must agree.
+                        names.any(|name| name == *alias || (is_same(name, alias) && !mentions(&select.group_by, alias)))
+                    };
+                    shadowing.extend(risky.iter().filter(is_shadowed));
                 }
                 None => {
                     *item = TableWithJoins { relation: bracketed(item.clone(), name), joins: Vec::new() };

@@ -78,7 +78,7 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
     }
 }
 
-/// The answers are DuckDB's.
+/// The answers are DuckDB's, but where `GROUP BY` spells a key as the alias and as no column.
 #[test]
 fn an_alias_is_not_taken_for_the_column_of_its_name() {
     let cases = [
@@ -96,6 +96,7 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
         ("SELECT k, -max(x) AS x FROM ROWS GROUP BY k ORDER BY count(x) > 5, x", "1,-7 2,3"),
         ("SELECT k AS g, count(*) AS k FROM ROWS GROUP BY g HAVING k > 1", "2,1"),
         ("SELECT -x AS x FROM ROWS ORDER BY (SELECT x)", "3 -5 -7"),
+        ("SELECT K FROM (SELECT k * 0 AS K FROM ROWS GROUP BY K HAVING K < 5) z", "0"),
         ("SELECT -x AS X FROM ROWS ORDER BY x", "-7 -5 3"),
         ("SELECT k * 2 AS K, count(*) FROM ROWS GROUP BY k HAVING K = 2", "4,1"),
         ("SELECT k, sum(x) AS X FROM ROWS GROUP BY k HAVING \"sum\"(X) > 0", "1,12"),
