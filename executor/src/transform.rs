@@ -69,23 +69,40 @@ pub fn has_fixed_order(plan: &LogicalPlan) -> bool {
     as_stored(plan).is_some()
 }
 
-/// Every table of files that a query reads, through views and models too.
-pub fn tables_read_by(query: &LogicalPlan) -> Result<Vec<Arc<FileTable>>> {
-    let mut tables = Vec::new();
+fn table_of(node: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
+    let LogicalPlan::TableScan(scan) = node else { return None };
+    datafusion::datasource::source_as_provider(&scan.source).ok()
+}
+
+/// Every node of a query, through views and models too.
+fn each_node(query: &LogicalPlan, see: &mut dyn FnMut(&LogicalPlan)) -> Result<()> {
     query.apply_with_subqueries(|node| {
-        if let LogicalPlan::TableScan(scan) = node
-            && let Ok(table) = datafusion::datasource::source_as_provider(&scan.source)
-        {
+        if let Some(table) = table_of(node) {
             let transformed = table.downcast_ref::<TransformTable>().map(|table| &table.input);
             let own = transformed.or_else(|| Some(&table.downcast_ref::<PlacedTable>()?.input));
             if let Some(inner) = own.map(Cow::Borrowed).or_else(|| table.get_logical_plan()) {
-                tables.extend(tables_read_by(&inner)?);
+                each_node(&inner, see)?;
             }
-            tables.extend((table as Arc<dyn Any + Send + Sync>).downcast().ok());
         }
+        see(node);
         Ok(TreeNodeRecursion::Continue)
     })?;
+    Ok(())
+}
+
+/// Every table of files that a query reads.
+pub fn tables_read_by(query: &LogicalPlan) -> Result<Vec<Arc<FileTable>>> {
+    let mut tables = Vec::new();
+    let files = |table: Arc<dyn TableProvider>| (table as Arc<dyn Any + Send + Sync>).downcast().ok();
+    each_node(query, &mut |node| tables.extend(table_of(node).and_then(files)))?;
     Ok(tables)
+}
+
+/// Whether it calls such a function as `random()`.
+pub fn draws_at_random(query: &LogicalPlan) -> Result<bool> {
+    let mut draws = false;
+    each_node(query, &mut |node| draws |= node.expressions().iter().any(Expr::is_volatile))?;
+    Ok(draws)
 }
 
 /// How the text behind a query spelt its numbers and dates: that of the first table which shows any.

@@ -129,6 +129,29 @@ def shadowing_aliases(dice: random.Random) -> str:
     )
 
 
+def named_windows(dice: random.Random) -> str:
+    part, order = f"PARTITION BY {dice.choice(['k', 's', 'x % 2'])}", f"ORDER BY id {dice.choice(['ASC', 'DESC'])}"
+    frame, call = f"ROWS {dice.randint(1, 3)} PRECEDING", dice.choice(["sum(x)", "count(d)", "min(x)"])
+    over, defined = dice.choice(
+        [
+            ("p", f"p AS ({part} {order})"),
+            ("(p)", f"p AS ({part})"),
+            (f"(p {order})", f"p AS ({part})"),
+            (f"(p {frame})", f"p AS ({part} {order})"),
+            (f"(q {frame})", f"p AS ({part}), q AS (p {order})"),
+        ]
+    )
+    value, table = f"{call} OVER {over}", dice.choice(["t", "u"])
+    return dice.choice(
+        [
+            f"SELECT id, {value} AS c1 FROM {table} WINDOW {defined}",
+            f"SELECT id FROM {table} WINDOW {defined} QUALIFY {value} > 1",
+            f"SELECT id, {value} AS c1 FROM {table} WINDOW {defined} QUALIFY c1 > 1 AND x > 1",
+            f"SELECT id FROM {table} WINDOW {defined} ORDER BY {value} NULLS LAST, id LIMIT 5",
+        ]
+    )
+
+
 def query(seed: int, number: int) -> str:
     dice = random.Random(f"{seed} {number}")
-    return dice.choice([namesakes, star_over_keys, shadowing_aliases, seeming_constants])(dice)
+    return dice.choice([namesakes, star_over_keys, shadowing_aliases, seeming_constants, named_windows])(dice)

@@ -1,7 +1,7 @@
 """Records DuckDB's answers to generated queries: the tables on the first line, then one query a line.
 
 pip install duckdb==2.0.1
-python record.py [--count 200] [--seed 1] [--output answers.jsonl]
+python record.py [--count 240] [--seed 1] [--output answers.jsonl]
 
 To check another recording: FLETCH_QUERIES=FILE cargo test --workspace generated_queries
 """
@@ -15,6 +15,7 @@ from typing import Any
 import duckdb
 import generate
 import lookalikes
+import spellings
 
 MOST_ROWS = 60
 MOST_LETTERS = 1500
@@ -50,11 +51,11 @@ CONNECTIONS = [connect(is_optimised=True), connect(is_optimised=False)]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=240)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--output", type=pathlib.Path, default=pathlib.Path(__file__).with_name("answers.jsonl"))
     arguments = parser.parse_args()
-    makers = itertools.cycle([generate.query, generate.query, lookalikes.query])
+    makers = itertools.cycle([generate.query, generate.query, lookalikes.query, spellings.query])
     queries = (make(arguments.seed, number) for number, make in enumerate(makers))
     answered = ({"sql": query, "rows": answer(query)} for query in queries if len(query) <= MOST_LETTERS)
     cases = itertools.islice((case for case in answered if case["rows"] is not None), arguments.count)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use fletch_executor::merging::{Mergeable, merge_states};
 use fletch_executor::summarize::summarize;
-use fletch_executor::transform::columns_for;
+use fletch_executor::transform::{columns_for, draws_at_random};
 use fletch_udfs::algebra::Algebra;
 use fletch_udfs::definition::Skips;
 use fletch_udfs::program::{Dropped, Program, ProgramBuilder, Rows, ScanState, Slot, Split};
@@ -66,6 +66,13 @@ impl Planner {
                 return Ok(self);
             }
             self.scans.push(self.describe(&taps));
+            if self.scans.len() == 2 && draws_at_random(&self.input)? {
+                driver.warn(
+                    "the fit takes several scans of a query that calls random() or has a TABLESAMPLE, and each scan draws \
+                    other rows. For one sample, store it first with CREATE TABLE ... AS or COPY."
+                        .to_owned(),
+                );
+            }
             if self.mode == Mode::Fit {
                 self.scan(driver, &ready, taps, &put_off).await?;
             } else {

@@ -10,15 +10,19 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
-use fletch_udfs::{Error, Result, bail, error};
+use fletch_udfs::{Error, Result, error};
 
 use super::constant_keys::ConstantKeys;
 use super::exact_names::{self, Showing};
 use super::inner_sorts::DroppingSorts;
+use super::named_windows::WritingWindows;
+use super::overlooked::Overlooked;
 use super::parameters::{self, Parameters};
 use super::positions::{NamingSorted, SortingByPosition};
 use super::relations::{Relations, name_subqueries};
+use super::samples::Sampling;
 use super::shadowing::{self, RenamingAliases, RestoringAliases};
+use super::spelling::{Binding, RespellingKeys, Tables};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
 use super::{ambiguity, lone_star, spelling};
@@ -37,6 +41,8 @@ struct Manner {
     spells_stars: bool,
     names_sorted: bool,
     has_exact_names: bool,
+    /// Keeps the other names as they are.
+    is_exact_only_in_unnest: bool,
 }
 
 #[derive(Clone)]
@@ -48,7 +54,7 @@ pub struct Attempts<'a> {
     pub parameters: Parameters<'a>,
     /// What the result's columns are called without the parameters' values.
     pub column_names: HashMap<String, String>,
-    pub has_wide_table: bool,
+    pub tables: &'a Tables,
     /// See [`DroppingSorts`].
     pub dropped_sorts: Vec<usize>,
 }
@@ -160,7 +166,7 @@ impl Attempts<'_> {
     }
 
     fn has_inexact_names(&self) -> Result<bool> {
-        let mut showing = Showing::default();
+        let mut showing = Showing::new(false);
         visit(&mut parse(self.tokens.clone())?, &mut showing).map(|()| showing.has_changed)
     }
 
@@ -171,15 +177,18 @@ impl Attempts<'_> {
         if manner.has_exact_names || !(doubts_sort || self.has_word(Keyword::UNNEST)) || !self.has_inexact_names()? {
             return Ok(planned);
         }
-        let exact = match self.attempt(Manner { has_exact_names: true, names_sorted: true, ..manner }).await? {
-            Ok(exact) => exact,
+        let mut exact = self.attempt(Manner { has_exact_names: true, names_sorted: true, ..manner }).await?;
+        if exact.is_err() && !doubts_sort {
             // It reads a subquery's column by a name that is not exact.
-            Err(_) if !doubts_sort => return Ok(planned),
-            Err(cause) => bail!(
-                "cannot tell which expression ORDER BY means ({}). Name each selected expression with AS, and use those names.",
+            exact = self.attempt(Manner { has_exact_names: true, is_exact_only_in_unnest: true, ..manner }).await?;
+        }
+        let exact = exact.map_err(|cause| {
+            error!(
+                "cannot tell which expression {} means ({}). Name each selected expression with AS, and use those names.",
+                if doubts_sort { "ORDER BY" } else { "unnest" },
                 Error::from(cause)
-            ),
-        };
+            )
+        })?;
         let agree = exact_names::found_by_name(&planned.plan)? == exact_names::found_by_name(&exact.plan)?;
         Ok(if agree { planned } else { Planned { plan: exact_names::named_like(exact.plan, &planned.plan)?, ..exact } })
     }
@@ -193,6 +202,8 @@ impl Attempts<'_> {
             state.register_relation_planner(Arc::new(MergingKeys))?;
             state.register_relation_planner(learning.clone())?;
             state.register_relation_planner(Arc::new(RestoringAliases))?;
+            state.register_relation_planner(Arc::new(RespellingKeys))?;
+            state.register_relation_planner(Arc::new(Sampling))?;
             if !manner.trusts_keys {
                 state.register_relation_planner(Arc::new(Independent::default()))?;
             }
@@ -219,6 +230,9 @@ impl Attempts<'_> {
         let mut statement = parse(self.tokens.clone())?;
         Relations::resolve(&mut statement, &self.tokens, self.given, self.session_tables)?;
         visit(&mut statement, &mut DroppingSorts::new(&self.dropped_sorts))?;
+        visit(&mut statement, &mut WritingWindows::default())?;
+        visit(&mut statement, &mut Overlooked(self.state))?;
+        visit(&mut statement, &mut Binding::new(self.tables, self.state))?;
         if manner.names_subqueries {
             name_subqueries(&mut statement)?;
         }
@@ -244,9 +258,10 @@ impl Attempts<'_> {
         let mut renaming = RenamingAliases::new(known, self.state);
         visit(&mut statement, &mut renaming)?;
         if manner.has_exact_names {
-            visit(&mut statement, &mut Showing::default())?;
+            visit(&mut statement, &mut Showing::new(manner.is_exact_only_in_unnest))?;
         }
-        let has_hidden_star = self.has_wide_table && lone_star::hide(&mut statement);
+        let has_hidden_star =
+            self.tables.most_columns() >= lone_star::FEWEST_COLUMNS && lone_star::hide(&mut statement);
         Ok(Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning: renaming.is_learning })
     }
 }

@@ -20,6 +20,7 @@ use fletch_udfs::Error;
 use indexmap::IndexSet;
 use itertools::Itertools;
 
+use super::mentions::is_unnest;
 use super::syntax::call;
 use crate::rewrite::build;
 use crate::rewrite::expressions::rewrite_all;
@@ -67,9 +68,10 @@ impl ScalarUDFImpl for Shown {
 }
 
 /// Puts in the calls of [`function`].
-#[derive(Default)]
 pub struct Showing {
     pub has_changed: bool,
+    /// If only their arguments are to be changed: how many calls of `unnest` are around the place being visited.
+    unnests: Option<usize>,
     /// For each expression around the place being visited, whether it is `ANY` or `ALL`, whose subquery must stay one.
     quantifies: Vec<bool>,
     subqueries: IndexSet<ast::Expr>,
@@ -128,6 +130,11 @@ fn reads_without_brackets(outer: &BinaryOperator, inner: &BinaryOperator, is_lef
 }
 
 impl Showing {
+    pub fn new(is_only_in_unnest: bool) -> Self {
+        let unnests = is_only_in_unnest.then_some(0);
+        Self { has_changed: false, unnests, quantifies: Vec::new(), subqueries: IndexSet::new() }
+    }
+
     fn is_subquery(&self, expr: &ast::Expr) -> bool {
         use ast::Expr::*;
         match expr {
@@ -151,11 +158,16 @@ impl VisitorMut for Showing {
 
     fn pre_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
         self.quantifies.push(matches!(expr, ast::Expr::AnyOp { .. } | ast::Expr::AllOp { .. }));
+        self.unnests = self.unnests.map(|around| around + usize::from(is_unnest(expr)));
         ControlFlow::Continue(())
     }
 
     fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
         self.quantifies.pop();
+        self.unnests = self.unnests.map(|around| around - usize::from(is_unnest(expr)));
+        if self.unnests == Some(0) {
+            return ControlFlow::Continue(());
+        }
         let outer = operator(expr);
         for (at, operand) in operands(expr).into_iter().map(without_brackets).enumerate() {
             let both = outer.as_ref().zip(operator(operand));

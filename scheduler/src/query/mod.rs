@@ -9,11 +9,14 @@ mod inner_sorts;
 mod lineage;
 mod lone_star;
 mod mentions;
+mod named_windows;
+mod overlooked;
 mod parameter_types;
 pub(crate) mod parameters;
 mod positions;
 mod relations;
 mod row_numbers;
+mod samples;
 mod shadowing;
 mod show_functions;
 mod spelling;
@@ -56,7 +59,8 @@ use crate::driver::Driver;
 use crate::rewrite::{corrected, orders};
 use attempts::{Attempts, Planned};
 use parameters::{Findings, NO_MODEL, Parameters};
-use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations};
+use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations, own_name};
+use spelling::Tables;
 use syntax::parse;
 use tokens::{check_depth, tokenize};
 
@@ -217,15 +221,14 @@ impl<'a> Setting<'a> {
         for table in &relations.own {
             own.push(self.open(table).await?);
         }
-        let mut known: Vec<String> =
-            session_tables.iter().cloned().chain(given.iter().map(|name| (*name).to_owned())).collect();
-        let mut schemas: Vec<_> = own.iter().map(|table| table.schema()).collect();
-        for name in relations.named.iter().filter_map(resolve) {
-            schemas.extend(self.driver.context.table_provider(name).await.ok().map(|table| table.schema()));
+        let mut tables = Tables::default();
+        own.iter().enumerate().for_each(|(position, table)| tables.add(&own_name(position), table.schema()));
+        for (name, resolved) in relations.named.iter().filter_map(|name| Some((name, resolve(name)?))) {
+            self.driver.context.table_provider(resolved).await.inspect(|table| tables.add(name, table.schema())).ok();
         }
-        known.extend(schemas.iter().flat_map(|schema| schema.fields()).map(|field| field.name().clone()));
-        let has_wide_table = schemas.iter().any(|schema| schema.fields().len() >= lone_star::FEWEST_COLUMNS);
-        spelling::unify(&mut tokens, known);
+        let table_names = || given.iter().copied().chain(session_tables.iter().map(String::as_str));
+        let calls = relations.calls;
+        spelling::unify(&mut tokens, table_names().map(str::to_owned).chain(tables.column_names()));
 
         let mut state = with_own_tables(state, own)?;
         if !values.is_empty() {
@@ -236,6 +239,9 @@ impl<'a> Setting<'a> {
             fletch_udfs::sql::register_with(&context, models);
             state = context.state();
         }
+        for call in calls {
+            tables.add_call(call, &state).await;
+        }
         let attempts = Attempts {
             tokens,
             state: &state,
@@ -243,11 +249,11 @@ impl<'a> Setting<'a> {
             session_tables: &session_tables,
             parameters: self.parameters,
             column_names,
-            has_wide_table,
+            tables: &tables,
             dropped_sorts: Vec::new(),
         };
-        let tables = given.iter().copied().chain(session_tables.iter().map(String::as_str));
-        let Planned { plan, named_columns } = attempts.clone().plan().await?.map_err(|cause| explain(cause, tables))?;
+        let Planned { plan, named_columns } =
+            attempts.clone().plan().await?.map_err(|cause| explain(cause, table_names()))?;
         match self.parameters {
             Parameters::Bound(_) => check_bound(&plan)?,
             Parameters::Unbound(findings) => findings.lock().learn(&plan, &named_columns)?,

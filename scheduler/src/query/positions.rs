@@ -5,15 +5,10 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, VisitorMut};
 use fletch_udfs::Error;
 
-use super::mentions::{is_unnest, value_of};
+use super::mentions::{has_part, is_unnest, value_of};
 
 /// It sorts by a selected `unnest`, or a `SELECT DISTINCT` by one of its own expressions, only if that is named by its position.
 pub struct SortingByPosition;
-
-fn has_unnest(key: &Expr) -> bool {
-    let look = |part: &Expr| if is_unnest(part) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-    ast::visit_expressions(key, look).is_break()
-}
 
 impl VisitorMut for SortingByPosition {
     type Break = Error;
@@ -26,7 +21,7 @@ impl VisitorMut for SortingByPosition {
             let items = select.projection.iter().map_while(value_of);
             let is_distinct = select.distinct == Some(ast::Distinct::Distinct);
             for key in keys.iter_mut().filter(|key| !matches!(key.expr, Expr::Identifier(_) | Expr::Value(_))) {
-                if (is_distinct || has_unnest(&key.expr))
+                if (is_distinct || has_part(&key.expr, is_unnest))
                     && let Some(at) = items.clone().position(|item| *item == key.expr)
                 {
                     key.expr = Expr::value(ast::Value::Number((at + 1).to_string(), false));

@@ -28,6 +28,10 @@ pub enum Own {
     },
 }
 
+pub fn own_name(position: usize) -> ObjectName {
+    [OWN_CATALOG, OWN_SCHEMA, &format!("t{position}")].map(Ident::new).to_vec().into()
+}
+
 /// A WITH clause: each table's name, and where its tokens are.
 struct CommonTables {
     is_recursive: bool,
@@ -45,6 +49,8 @@ pub struct Relations<'a> {
     pub named: Vec<ObjectName>,
     /// Those of `named` that a query reads, without its common tables.
     pub read: Vec<ObjectName>,
+    /// The table functions, but for `transform`.
+    pub calls: Vec<TableFactor>,
 }
 
 impl<'a> Relations<'a> {
@@ -64,17 +70,18 @@ impl<'a> Relations<'a> {
             own: Vec::new(),
             named: Vec::new(),
             read: Vec::new(),
+            calls: Vec::new(),
         };
         visit(statement, &mut relations).map(|()| relations)
     }
 
-    fn own_name(&mut self, own: Own) -> ObjectName {
+    fn add_own(&mut self, own: Own) -> ObjectName {
         let is_same = |known: &Own| matches!((known, &own), (Own::File(known), Own::File(path)) if known == path);
         let position = self.own.iter().position(is_same).unwrap_or_else(|| {
             self.own.push(own);
             self.own.len() - 1
         });
-        [OWN_CATALOG, OWN_SCHEMA, &format!("t{position}")].map(Ident::new).to_vec().into()
+        own_name(position)
     }
 
     fn position(&self, span: Span) -> usize {
@@ -182,7 +189,7 @@ impl<'a> Relations<'a> {
                 return None;
             }
         };
-        *name = self.own_name(own);
+        *name = self.add_own(own);
         Some(Ident::with_quote('"', only.value))
     }
 }
@@ -217,7 +224,7 @@ impl VisitorMut for Relations<'_> {
             }
             Some(arguments) if name.to_string().eq_ignore_ascii_case("transform") => {
                 match self.transform(name.span(), &arguments.args) {
-                    Ok(own) => *name = self.own_name(own),
+                    Ok(own) => *name = self.add_own(own),
                     Err(error) => return ControlFlow::Break(error),
                 }
                 *args = None;
@@ -225,7 +232,8 @@ impl VisitorMut for Relations<'_> {
             }
             Some(_) => {
                 *name = vec![Ident::new(name.to_string().to_lowercase())].into();
-                None
+                self.calls.push(table.clone());
+                return ControlFlow::Continue(());
             }
         };
         if let Some(name) = shown.filter(|_| alias.is_none()) {

@@ -10,14 +10,14 @@ use datafusion::common::{Column, Result};
 use datafusion::logical_expr::planner::{RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::utils::expand_wildcard;
 use datafusion::sql::sqlparser::ast::{
-    self, ExcludeSelectItem, Expr, Ident, SelectItem, TableFactor, TableWithJoins, VisitorMut,
-    WildcardAdditionalOptions,
+    self, Expr, Ident, SelectItem, TableFactor, VisitorMut, WildcardAdditionalOptions,
 };
 use fletch_udfs::Error;
 use parking_lot::Mutex;
 
-use super::syntax::selects_of;
-use crate::rewrite::using::{bracketed, equal_keys, has_merged_keys, plan_bracketed};
+use super::mentions::has_part;
+use super::syntax::{left_out, selects_of};
+use crate::rewrite::using::{alone, bracketed, equal_keys, has_merged_keys, plan_bracketed};
 
 const STARRED: &str = " starred";
 
@@ -65,33 +65,21 @@ fn written(column: &Column) -> Expr {
 /// Whether `table.column` stands anywhere in the clause.
 fn names(clause: &impl ast::Visit, column: &Column) -> bool {
     let table = column.relation.as_ref().map(|relation| relation.table());
-    let found = ast::visit_expressions(clause, |expr| match expr {
-        Expr::CompoundIdentifier(parts) if matches!(&parts[..], [.., owner, name] if Some(&*owner.value) == table && name.value == column.name) => {
-            ControlFlow::Break(())
+    has_part(clause, |expr| match expr {
+        Expr::CompoundIdentifier(parts) => {
+            matches!(&parts[..], [.., owner, name] if Some(&*owner.value) == table && name.value == column.name)
         }
-        _ => ControlFlow::Continue(()),
-    });
-    found.is_break()
-}
-
-fn bare(name: &ast::ObjectName) -> Option<&Ident> {
-    if let [part] = &name.0[..] { part.as_ident() } else { None }
+        _ => false,
+    })
 }
 
 /// None if the options are faulty or unknown, which DataFusion then says.
-fn spelt_out(options: &WildcardAdditionalOptions, columns: &[&Column]) -> Option<Vec<SelectItem>> {
-    let mut left_out: Vec<&Ident> = match &options.opt_exclude {
-        None => Vec::new(),
-        Some(ExcludeSelectItem::Single(name)) => vec![bare(name)?],
-        Some(ExcludeSelectItem::Multiple(names)) => names.iter().map(bare).collect::<Option<_>>()?,
-    };
-    left_out.extend(
-        options.opt_except.iter().flat_map(|list| list.additional_elements.iter().chain([&list.first_element])),
-    );
+fn spelt_out(options: &mut WildcardAdditionalOptions, columns: &[&Column]) -> Option<Vec<SelectItem>> {
+    let left_out: Vec<Ident> = left_out(options).into_iter().map(|name| name.cloned()).collect::<Option<_>>()?;
     let replaced: Vec<_> = options.opt_replace.iter().flat_map(|list| &list.items).collect();
     let is_of_one = |name: &Ident| columns.iter().filter(|column| column.name == name.value).count() == 1;
-    let is_understood = (options.opt_ilike.is_none() && options.opt_rename.is_none() && options.opt_alias.is_none())
-        && left_out.iter().copied().chain(replaced.iter().map(|item| &item.column_name)).all(is_of_one);
+    let is_understood = (options.opt_rename.is_none() && options.opt_alias.is_none())
+        && left_out.iter().chain(replaced.iter().map(|item| &item.column_name)).all(is_of_one);
     let kept = columns.iter().filter(|column| left_out.iter().all(|name| name.value != column.name));
     let items = kept.map(|column| match replaced.iter().find(|item| item.column_name.value == column.name) {
         Some(item) => SelectItem::ExprWithAlias { expr: item.expr.clone(), alias: item.column_name.clone() },
@@ -115,14 +103,14 @@ impl<'a> SpellingStars<'a> {
             self.items += 1;
             let name = to_be_learnt(&self.items.to_string());
             shown.push(self.known.get(&name));
-            *item = TableWithJoins { relation: bracketed(item.clone(), name), joins: Vec::new() };
+            *item = alone(bracketed(item.clone(), name));
         }
         let Some(shown) = shown.into_iter().collect::<Option<Vec<_>>>() else { return };
         let is_named = |key: &&Column| names(&select.group_by, key) || names(order, key);
         let columns: Vec<&Column> =
             shown.into_iter().flatten().filter_map(|equal| equal.iter().find(is_named).or(equal.first())).collect();
-        let items = std::mem::take(&mut select.projection).into_iter().flat_map(|item| {
-            let spelt = if let SelectItem::Wildcard(options) = &item { spelt_out(options, &columns) } else { None };
+        let items = std::mem::take(&mut select.projection).into_iter().flat_map(|mut item| {
+            let spelt = if let SelectItem::Wildcard(options) = &mut item { spelt_out(options, &columns) } else { None };
             spelt.unwrap_or_else(|| vec![item])
         });
         select.projection = items.collect();

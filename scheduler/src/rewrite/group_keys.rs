@@ -11,6 +11,22 @@ use datafusion::logical_expr::{Aggregate, Expr, GroupingSet, LogicalPlan, lit};
 use super::build::{self, Names};
 use super::floats::{holds_floats, plain};
 
+/// Grouping sets have a hidden column, which DataFusion takes away later. So no other rewrite may list it.
+pub fn without_set_ids(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let has_id = |node: &LogicalPlan| node.schema().has_column_with_unqualified_name(Aggregate::INTERNAL_GROUPING_ID);
+    let rewrite = |node: LogicalPlan| match &node {
+        LogicalPlan::Aggregate(_) if has_id(&node) => {
+            let is_id =
+                |column: &Expr| column.try_as_col().is_some_and(|own| own.name == Aggregate::INTERNAL_GROUPING_ID);
+            let kept = build::columns(&node).into_iter().filter(|column| !is_id(column)).collect();
+            build::project(node, kept).map(Transformed::yes)
+        }
+        LogicalPlan::Window(_) if has_id(&node) => node.recompute_schema().map(Transformed::yes),
+        _ => Ok(Transformed::no(node)),
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
 /// Grouping sets that are all empty do not reach an executor. Each is an aggregate without keys.
 pub fn without_empty_sets(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {

@@ -7,6 +7,7 @@ mod casts;
 mod decimals;
 mod decorrelation;
 pub(crate) mod dependencies;
+mod draws;
 pub(crate) mod expressions;
 pub(crate) mod fences;
 mod floats;
@@ -41,11 +42,12 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let coerced = |plan| if has_parameters { Ok(plan) } else { TypeCoercion::new().analyze(plan, options) };
     let names = build::Names::unused_in(&plan)?;
     let plan = unselected_keys::bring_up(orders::without_idle_sorts(using::without_marks(plan)?, &names)?, &names)?;
-    let plan = set_operations::count_copies(plan, &names)?;
+    let plan = set_operations::count_copies(group_keys::without_set_ids(plan)?, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
     let plan = coerced(decimals::mix_exactly(plan)?)?;
-    let joined = subqueries::to_joins(plan, &names)?;
+    let joined = subqueries::to_joins(draws::compute_compared_first(plan, &names)?, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
+    plan = draws::compute_first(plan, &names)?;
     if !has_parameters {
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }

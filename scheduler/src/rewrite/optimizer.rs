@@ -139,16 +139,18 @@ fn extract_plain_keys(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result
 }
 
 /// DataFusion moves a condition that reads no aggregate below the aggregate. There a constant one leaves the row that
-/// `count(*)` gives for no rows, and `random() < 0.5` samples rows instead of groups.
+/// `count(*)` gives for no rows. It also moves a `random() < 0.5` of a join's `ON` to one side.
 fn push_down_steady_filter(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-    let (mut below, mut must_stay) = (&plan, false);
+    let (mut below, mut has_constant, mut draws) = (&plan, false, false);
     while let LogicalPlan::Filter(filter) = below {
-        let is_unsafe = |condition: &Expr| !condition.any_column_refs() || condition.is_volatile();
-        must_stay |= split_conjunction(&filter.predicate).into_iter().any(is_unsafe);
+        has_constant |= split_conjunction(&filter.predicate).into_iter().any(|condition| !condition.any_column_refs());
+        draws |= filter.predicate.is_volatile();
         below = &filter.input;
     }
-    if must_stay && matches!(below, LogicalPlan::Aggregate(_) | LogicalPlan::Window(_) | LogicalPlan::Distinct(_)) {
-        return Ok(Transformed::no(plan));
-    }
-    PushDownFilter::new().rewrite(plan, config)
+    let must_stay = match below {
+        LogicalPlan::Aggregate(_) | LogicalPlan::Window(_) | LogicalPlan::Distinct(_) => has_constant || draws,
+        LogicalPlan::Join(join) => draws || join.filter.as_ref().is_some_and(Expr::is_volatile),
+        _ => false,
+    };
+    if must_stay { Ok(Transformed::no(plan)) } else { PushDownFilter::new().rewrite(plan, config) }
 }

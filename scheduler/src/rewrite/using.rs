@@ -35,6 +35,10 @@ pub fn is_lateral(table: &TableFactor) -> bool {
     matches!(table, TableFactor::Derived { lateral: true, .. })
 }
 
+pub fn alone(relation: TableFactor) -> TableWithJoins {
+    TableWithJoins { relation, joins: Vec::new() }
+}
+
 pub fn bracketed(tables: TableWithJoins, name: String) -> TableFactor {
     let alias = Some(TableAlias { explicit: true, name: Ident::new(name), columns: Vec::new(), at: None });
     TableFactor::NestedJoin { table_with_joins: Box::new(tables), alias }

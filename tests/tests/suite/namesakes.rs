@@ -78,7 +78,7 @@ fn brackets_casts_and_table_names_confuse_no_two_columns() {
     }
 }
 
-/// The answers are DuckDB's, but where `GROUP BY` spells a key as the alias and as no column.
+/// The answers are DuckDB's where it gives one, but for a key that `GROUP BY` spells as the alias and as no column.
 #[test]
 fn an_alias_is_not_taken_for_the_column_of_its_name() {
     let cases = [
@@ -107,6 +107,15 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
         ("SELECT -l[1] AS l FROM (SELECT [x] AS l FROM ROWS) z ORDER BY z.l[1]", "3 -5 -7"),
         ("SELECT count(*) FROM (SELECT DISTINCT * FROM (FROM ROWS))", "3"),
         ("SELECT unnest([(x + 1) * 2]) a, unnest([x + 1 * 2]) b FROM ROWS WHERE k = 2", "-4,-1"),
+        (
+            "SELECT unnest([(x + 1) * 2]) a, unnest([x + 1 * 2]) b FROM (SELECT x, (k + 1) * 2 FROM (VALUES (2, -3)) v(k, x)) \
+            WHERE \"v.k + Int64(1) * Int64(2)\" = 6",
+            "-4,-1",
+        ),
+        (
+            "SELECT p.x + 1 AS x FROM (VALUES (1), (2)) p(x), (VALUES (0)) r(x) QUALIFY rank() OVER (ORDER BY x) = 1",
+            "2",
+        ),
         ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
         ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),
     ];

@@ -1,4 +1,10 @@
-//! Lets names match in any letter case, by respelling them before the statement is parsed.
+//! Lets names match in any letter case, by respelling them before DataFusion sees them.
+
+mod binding;
+mod keys;
+mod lists;
+mod tables;
+mod visible;
 
 use std::collections::HashMap;
 
@@ -8,6 +14,10 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use fletch_udfs::column_info::find_name;
 use fletch_udfs::{Result, error};
 use itertools::Itertools;
+
+pub use binding::Binding;
+pub use keys::RespellingKeys;
+pub use tables::Tables;
 
 use super::tokens::is_meaningful;
 
@@ -58,7 +68,7 @@ pub fn unify(tokens: &mut [TokenWithSpan], known: impl IntoIterator<Item = Strin
     }
 }
 
-/// Where several spellings are known, only the planner can say which are in reach. This mends the uses of a name that it did not find.
+/// Some columns only the planner knows, such as those that it names. This mends the uses of a name that it did not find.
 pub fn mend(tokens: &mut [TokenWithSpan], missing: &Column, in_reach: &[Column]) -> Result<()> {
     let table_of = |column: &Column| column.relation.as_ref().map(|relation| relation.table().to_lowercase());
     let candidates = in_reach
