@@ -15,6 +15,7 @@ use fletch_udfs::{Error, Result, error};
 use super::constant_keys::ConstantKeys;
 use super::exact_names::{self, Showing};
 use super::inner_sorts::DroppingSorts;
+use super::misread::Misread;
 use super::named_windows::WritingWindows;
 use super::overlooked::Overlooked;
 use super::parameters::{self, Parameters};
@@ -232,6 +233,7 @@ impl Attempts<'_> {
         visit(&mut statement, &mut DroppingSorts::new(&self.dropped_sorts))?;
         visit(&mut statement, &mut WritingWindows::default())?;
         visit(&mut statement, &mut Overlooked(self.state))?;
+        visit(&mut statement, &mut Misread::new(self.state.config_options()))?;
         visit(&mut statement, &mut Binding::new(self.tables, self.state))?;
         if manner.names_subqueries {
             name_subqueries(&mut statement)?;

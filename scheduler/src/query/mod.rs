@@ -9,6 +9,7 @@ mod inner_sorts;
 mod lineage;
 mod lone_star;
 mod mentions;
+mod misread;
 mod named_windows;
 mod overlooked;
 mod parameter_types;

@@ -4,13 +4,13 @@ use std::ops::ControlFlow;
 
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
-    self, DuplicateTreatment, Expr, FunctionArguments, GroupByExpr, GroupByWithModifier, SelectItem, TableFactor,
-    VisitorMut,
+    self, DuplicateTreatment, Expr, FunctionArguments, GroupByExpr, GroupByWithModifier, JoinConstraint, JoinOperator,
+    PipeOperator, SelectItem, SetExpr, SetQuantifier, TableFactor, VisitorMut,
 };
 use fletch_udfs::{Error, Result, bail, ensure};
 
 use super::mentions::{name_of, value_of};
-use super::syntax::flow;
+use super::syntax::{flow, query_of};
 
 pub struct Overlooked<'a>(pub &'a SessionState);
 
@@ -47,7 +47,11 @@ fn without_positions_in_sets(select: &mut ast::Select) {
 fn check_select(select: &ast::Select) -> Result<()> {
     ensure!(select.prewhere.is_none(), "PREWHERE is not supported. Write WHERE.");
     ensure!(select.connect_by.is_empty(), "CONNECT BY and START WITH are not supported. Write WITH RECURSIVE.");
-    for item in &select.projection {
+    check_list(&select.projection)
+}
+
+fn check_list(list: &[SelectItem]) -> Result<()> {
+    for item in list {
         if let SelectItem::Wildcard(options) | SelectItem::QualifiedWildcard(_, options) = item {
             ensure!(options.opt_ilike.is_none(), "{item} is not supported. Name the columns, or use * EXCLUDE (...).");
         }
@@ -65,6 +69,67 @@ fn check_table(table: &TableFactor) -> Result<()> {
     Ok(())
 }
 
+/// Of a union under `WITH RECURSIVE`, DataFusion plans only the two branches, whether or not the second reads the table.
+fn keep_whole_unions(with: &mut ast::With) -> Result<()> {
+    use SetQuantifier::{AllByName, ByName, DistinctByName};
+    for ast::Cte { alias, query, .. } in &mut with.cte_tables {
+        let SetExpr::SetOperation { op: ast::SetOperator::Union, set_quantifier, right, .. } = &*query.body else {
+            continue;
+        };
+        let changes_rows = matches!(set_quantifier, ByName | AllByName | DistinctByName)
+            || (query.limit_clause.is_some() || query.fetch.is_some() || !query.pipe_operators.is_empty());
+        let is_own = |name: &ast::ObjectName| matches!(&name.0[..], [only] if only.as_ident().is_some_and(|only| only.value.to_lowercase() == alias.name.value.to_lowercase()));
+        let reads_itself =
+            ast::visit_relations(
+                right,
+                |name| if is_own(name) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) },
+            )
+            .is_break();
+        ensure!(
+            !(reads_itself && changes_rows),
+            "the recursive table '{}' takes no LIMIT or BY NAME. End it with a condition in WHERE, and give its columns in order.",
+            alias.name.value
+        );
+        if !reads_itself {
+            *query = query_of(SetExpr::Query(query.clone()), None);
+        }
+    }
+    Ok(())
+}
+
+fn check_pipe(step: &PipeOperator) -> Result<()> {
+    use JoinOperator::{FullOuter, Right, RightOuter};
+    let is_heeded = match step {
+        PipeOperator::Join(ast::Join { join_operator: Right(on) | RightOuter(on) | FullOuter(on), .. }) => {
+            !matches!(on, JoinConstraint::Using(_) | JoinConstraint::Natural)
+        }
+        PipeOperator::Aggregate { full_table_exprs, group_by_expr } => {
+            full_table_exprs.iter().chain(group_by_expr).all(|item| item.order_by.asc.is_none())
+                && !group_by_expr.iter().any(|key| matches!(key.expr.expr, Expr::Value(_)))
+        }
+        PipeOperator::Select { exprs } => return check_list(exprs),
+        _ => true,
+    };
+    ensure!(is_heeded, "|> {step} is not supported. Write it as a plain SELECT.");
+    Ok(())
+}
+
+fn check_column(column: &ast::ColumnDef) -> Result<()> {
+    use ast::ColumnOption::{Alias, DialectSpecific, Generated, Identity, Materialized};
+    let mut options = column.options.iter().map(|own| &own.option);
+    match options.find(|option| {
+        matches!(option, Generated { .. } | Identity(_) | DialectSpecific(_) | Materialized(_) | Alias(_))
+    }) {
+        Some(option) => bail!("column '{}': {option} is not supported. Compute it in a view.", column.name.value),
+        None => Ok(()),
+    }
+}
+
+/// These take each row, whether or not it repeats another.
+fn ignores_distinct(aggregate: &str) -> bool {
+    matches!(aggregate, "corr" | "nth_value") || aggregate.starts_with("covar") || aggregate.starts_with("regr_")
+}
+
 impl Overlooked<'_> {
     fn check_call(&self, call: &ast::Function) -> Result<()> {
         let name = name_of(call);
@@ -73,11 +138,16 @@ impl Overlooked<'_> {
             "{name}(...)(...) is not supported. Give all its arguments in one pair of brackets."
         );
         let arguments = if let FunctionArguments::List(list) = &call.args { Some(list) } else { None };
+        let is_distinct = arguments.is_some_and(|list| list.duplicate_treatment == Some(DuplicateTreatment::Distinct));
+        ensure!(
+            !(is_distinct && ignores_distinct(&name)),
+            "{name} takes no DISTINCT. Give it the rows of a SELECT DISTINCT."
+        );
         let clauses = [
             ("OVER", call.over.is_some()),
             ("FILTER", call.filter.is_some()),
             ("WITHIN GROUP", !call.within_group.is_empty()),
-            ("DISTINCT", arguments.is_some_and(|list| list.duplicate_treatment == Some(DuplicateTreatment::Distinct))),
+            ("DISTINCT", is_distinct),
             (
                 "ORDER BY or IGNORE NULLS",
                 call.null_treatment.is_some() || arguments.is_some_and(|list| !list.clauses.is_empty()),
@@ -100,6 +170,19 @@ impl VisitorMut for Overlooked<'_> {
         flow(check_select(select).and_then(|()| without_modifiers(&mut select.group_by)))?;
         without_positions_in_sets(select);
         ControlFlow::Continue(())
+    }
+
+    fn pre_visit_statement(&mut self, statement: &mut ast::Statement) -> ControlFlow<Error> {
+        let ast::Statement::CreateTable(table) = statement else { return ControlFlow::Continue(()) };
+        flow(table.columns.iter().try_for_each(check_column))
+    }
+
+    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        flow(query.pipe_operators.iter().try_for_each(check_pipe))
+    }
+
+    fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        flow(query.with.iter_mut().filter(|with| with.recursive).try_for_each(keep_whole_unions))
     }
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Error> {

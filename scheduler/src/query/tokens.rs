@@ -11,7 +11,26 @@ const MAX_CHAIN: usize = 500;
 const MAX_NESTING: usize = 40;
 
 pub fn tokenize(sql: &str) -> Result<Vec<TokenWithSpan>> {
-    Ok(Tokenizer::new(&GenericDialect, sql).tokenize_with_location()?)
+    Ok(Tokenizer::new(&GenericDialect, sql)
+        .tokenize_with_location()?
+        .into_iter()
+        .coalesce(with_grouped_digits)
+        .collect())
+}
+
+/// The parser would read `1_000` as a 1 with an alias.
+fn with_grouped_digits(
+    first: TokenWithSpan,
+    next: TokenWithSpan,
+) -> Result<TokenWithSpan, (TokenWithSpan, TokenWithSpan)> {
+    if let (Token::Number(start, false), Token::Word(rest)) = (&first.token, &next.token)
+        && rest.quote_style.is_none()
+        && rest.value.strip_prefix('_').is_some_and(|digits| digits.starts_with(|first: char| first.is_ascii_digit()))
+    {
+        let number = format!("{start}{}", rest.value.replace('_', ""));
+        return Ok(TokenWithSpan::new(Token::Number(number, false), first.span.union(&next.span)));
+    }
+    Err((first, next))
 }
 
 pub fn is_meaningful(token: &TokenWithSpan) -> bool {

@@ -1,9 +1,11 @@
-//! Casts between decimals and doubles. Arrow's round twice, so the decimal 12345.03 would not equal `12345.03`.
+//! Casts to and from floats. Between decimals and doubles Arrow's round twice, so the decimal 12345.03 would not equal `12345.03`.
 
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::Result;
 use datafusion::common::tree_node::Transformed;
+use datafusion::logical_expr::planner::TypePlanner;
 use datafusion::logical_expr::{Cast, Expr, LogicalPlan, TryCast};
+use datafusion::sql::sqlparser::ast;
 use fletch_udfs::sql::Helper;
 use fletch_udfs::values::decimal_scale;
 
@@ -32,4 +34,15 @@ pub fn convert_exactly(plan: LogicalPlan) -> Result<LogicalPlan> {
         **value = helper.call(vec![std::mem::take(value)]);
         Ok(Transformed::yes(expr))
     })
+}
+
+/// DataFusion gives `FLOAT(53)` the 24 bits of any `FLOAT`.
+#[derive(Debug)]
+pub struct WideFloats;
+
+impl TypePlanner for WideFloats {
+    fn plan_type_field(&self, written: &ast::DataType) -> Result<Option<FieldRef>> {
+        let is_wide = matches!(written, ast::DataType::Float(ast::ExactNumberInfo::Precision(25..)));
+        Ok(is_wide.then(|| Field::new("", DataType::Float64, true).into()))
+    }
 }

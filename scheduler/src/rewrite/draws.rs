@@ -3,11 +3,13 @@
 //! Left in its expression, DataFusion draws it twice for `BETWEEN` and `coalesce`. It also moves such a condition below a join
 //! or an `unnest`, where it keeps or drops a whole group of rows.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, Projection, Window};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::utils::{conjunction, split_conjunction};
+use datafusion::logical_expr::{Aggregate, Expr, Filter, Join, JoinType, LogicalPlan, Projection, Window};
 use fletch_udfs::sql::map_keeping_names;
 
 use super::build::{self, Names};
@@ -26,20 +28,29 @@ pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
 
 fn compute(plan: LogicalPlan, names: &Names, is_wanted: impl Fn(&Expr) -> bool) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
-        let own = match &node {
-            LogicalPlan::Filter(filter) => std::slice::from_ref(&filter.predicate),
-            LogicalPlan::Projection(Projection { expr: own, .. })
-            | LogicalPlan::Aggregate(Aggregate { aggr_expr: own, .. })
-            | LogicalPlan::Window(Window { window_expr: own, .. }) => &own[..],
-            _ => &[],
+        let node = with_draws_lifted(node)?;
+        let is_heeded = match &node {
+            LogicalPlan::Filter(filter) => !is_plain_sample(filter),
+            other => matches!(other, LogicalPlan::Projection(_) | LogicalPlan::Aggregate(_) | LogicalPlan::Window(_)),
         };
-        if own.iter().any(&is_wanted) {
-            with_draws_below(node, names).map(Transformed::yes)
-        } else {
-            Ok(Transformed::no(node))
-        }
+        let mut has_wanted = false;
+        node.apply_expressions(|expr| {
+            has_wanted |= is_heeded && is_wanted(expr);
+            Ok(TreeNodeRecursion::Continue)
+        })?;
+        Ok(Transformed::yes(if has_wanted { with_draws_below(node, names)? } else { node }))
     };
     plan.transform_up_with_subqueries(rewrite).data()
+}
+
+/// Such as `random() < 0.1` on a table. It is right as it is, and a list of the columns of a wide table takes long to plan.
+fn is_plain_sample(filter: &Filter) -> bool {
+    let is_plain = |condition: &Expr| match condition {
+        Expr::BinaryExpr(comparison) if is_draw(&comparison.left) => !comparison.right.is_volatile(),
+        other => !other.is_volatile(),
+    };
+    let table = if let LogicalPlan::SubqueryAlias(alias) = &*filter.input { &alias.input } else { &filter.input };
+    matches!(**table, LogicalPlan::TableScan(_)) && split_conjunction(&filter.predicate).into_iter().all(is_plain)
 }
 
 fn is_draw(expr: &Expr) -> bool {
@@ -49,18 +60,54 @@ fn is_draw(expr: &Expr) -> bool {
     }
 }
 
-fn with_draws_below(node: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
-    let (columns, mut draws) = (build::columns(&node), Vec::new());
-    let mut take = |part: Expr| {
-        if !part.is_volatile_node() || !is_draw(&part) {
-            return Ok(Transformed::no(part));
+/// An inner join's condition is a filter on its pairs.
+fn with_draws_lifted(node: LogicalPlan) -> Result<LogicalPlan> {
+    match node {
+        LogicalPlan::Join(join)
+            if join.join_type == JoinType::Inner && join.filter.as_ref().is_some_and(Expr::is_volatile) =>
+        {
+            let (drawing, others): (Vec<_>, Vec<_>) =
+                join.filter.iter().flat_map(split_conjunction).cloned().partition(Expr::is_volatile);
+            build::filter(LogicalPlan::Join(Join { filter: conjunction(others), ..join }), drawing)
         }
-        let (draw, column) = names.alias(part);
-        draws.push(draw);
-        Ok(Transformed::yes(column))
-    };
-    let changed = map_keeping_names(node, |expr| expr.transform_down(&mut take))?.data;
-    let drawn = |input| build::extend(Arc::unwrap_or_clone(input), draws);
+        other => Ok(other),
+    }
+}
+
+struct Draws<'a> {
+    columns: Vec<Expr>,
+    /// Equal keys of windows or grouping sets share their draws.
+    taken: HashMap<Expr, Expr>,
+    names: &'a Names,
+}
+
+impl Draws<'_> {
+    fn take_from(&mut self, whole: Expr) -> Result<Expr> {
+        if let Some(known) = self.taken.get(&whole) {
+            return Ok(known.clone());
+        }
+        let changed = whole.clone().transform_down(|mut part| {
+            if let Expr::WindowFunction(call) = &mut part {
+                let params = &mut call.params;
+                for key in params.partition_by.iter_mut().chain(params.order_by.iter_mut().map(|key| &mut key.expr)) {
+                    *key = self.take_from(std::mem::take(key))?;
+                }
+            } else if part.is_volatile_node() && is_draw(&part) {
+                let (draw, column) = self.names.alias(part);
+                self.columns.push(draw);
+                part = column;
+            }
+            Ok(Transformed::yes(part))
+        })?;
+        self.taken.insert(whole, changed.data.clone());
+        Ok(changed.data)
+    }
+}
+
+fn with_draws_below(node: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
+    let (columns, mut draws) = (build::columns(&node), Draws { columns: Vec::new(), taken: HashMap::new(), names });
+    let changed = map_keeping_names(node, |expr| draws.take_from(expr).map(Transformed::yes))?.data;
+    let drawn = |input| build::extend(Arc::unwrap_or_clone(input), draws.columns);
     match changed {
         LogicalPlan::Projection(Projection { input, expr, .. }) => build::project(drawn(input)?, expr),
         LogicalPlan::Filter(Filter { input, predicate, .. }) => {

@@ -4,7 +4,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, ExprSchemable, LogicalPlan, Operator};
 use fletch_udfs::column_info::value_type;
 use fletch_udfs::sql::map_keeping_names;
 
@@ -18,6 +18,24 @@ pub fn rewrite_all(plan: LogicalPlan, rewrite: Rewrite) -> Result<LogicalPlan> {
 pub fn rewrite_own(node: LogicalPlan, rewrite: Rewrite) -> Result<Transformed<LogicalPlan>> {
     let schema = merge_schema(&node.inputs());
     map_keeping_names(node, |expr| expr.transform_up(|expr| rewrite(expr, &schema)))
+}
+
+/// The operands of an operator that compares them.
+pub fn compared_by(expr: &mut Expr) -> Vec<&mut Expr> {
+    use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, NotEq};
+    match expr {
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom,
+            right,
+        }) => vec![left, right],
+        Expr::Between(between) => vec![&mut between.expr, &mut between.low, &mut between.high],
+        Expr::InList(list) => list.list.iter_mut().chain([&mut *list.expr]).collect(),
+        Expr::Case(Case { expr: Some(value), when_then_expr: branches, .. }) => {
+            branches.iter_mut().map(|(when, _)| &mut **when).chain([&mut **value]).collect()
+        }
+        _ => Vec::new(),
+    }
 }
 
 pub fn type_of(expr: &Expr, schema: &DFSchema) -> DataType {

@@ -5,13 +5,11 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::{
-    AggregateUDF, BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, lit, when,
-};
+use datafusion::logical_expr::{AggregateUDF, Distinct, Expr, ExprSchemable, LogicalPlan, lit, when};
 use fletch_udfs::sql::{FloatExtreme, Helper};
 
 use super::build;
-use super::expressions::{rewrite_own, type_of};
+use super::expressions::{compared_by, rewrite_own, type_of};
 
 /// After coercion.
 pub fn treat_alike(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -102,16 +100,9 @@ fn compares_its_arguments(function: &str) -> bool {
 }
 
 fn compare_plainly(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, NotEq};
     let is_float = |value: &Expr| type_of(value, schema).is_floating();
     let compared: Vec<&mut Expr> = match &mut expr {
-        Expr::BinaryExpr(BinaryExpr {
-            left,
-            op: Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom,
-            right,
-        }) => vec![left, right],
-        Expr::Between(between) => vec![&mut between.expr, &mut between.low, &mut between.high],
-        Expr::InList(list) => list.list.iter_mut().chain([&mut *list.expr]).collect(),
+        other @ (Expr::BinaryExpr(_) | Expr::Between(_) | Expr::InList(_) | Expr::Case(_)) => compared_by(other),
         Expr::ScalarFunction(call)
             if call.name() == "nullif" && is_float(&call.args[0]) && !call.args[0].is_volatile() =>
         {
@@ -119,10 +110,6 @@ fn compare_plainly(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr
             let is_equal = plain(value.clone(), schema).eq(plain(call.args[1].clone(), schema));
             return Ok(Transformed::yes(when(is_equal, lit(null)).otherwise(value)?));
         }
-        Expr::Case(case) => match &mut case.expr {
-            Some(value) => case.when_then_expr.iter_mut().map(|(when, _)| &mut **when).chain([&mut **value]).collect(),
-            None => Vec::new(),
-        },
         Expr::ScalarFunction(call) if compares_its_arguments(call.func.name()) => call.args.iter_mut().collect(),
         Expr::AggregateFunction(call) => {
             let compares = call.params.distinct || compares_its_arguments(call.func.name());

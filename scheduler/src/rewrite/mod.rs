@@ -4,6 +4,7 @@
 
 pub(crate) mod build;
 mod casts;
+mod constants;
 mod decimals;
 mod decorrelation;
 pub(crate) mod dependencies;
@@ -13,6 +14,7 @@ pub(crate) mod fences;
 mod floats;
 mod group_keys;
 mod integers;
+mod intervals;
 mod long_limits;
 mod offsets;
 mod optimizer;
@@ -49,6 +51,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
     plan = draws::compute_first(plan, &names)?;
     if !has_parameters {
+        plan = intervals::measure(plan)?;
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
     let plan = sort_keys::compute_first(bind_functions(casts::convert_exactly(plan)?)?, &names)?;

@@ -10,6 +10,7 @@ use datafusion::logical_expr::{Expr, Join, LogicalPlan, Operator, binary_expr};
 use datafusion::optimizer::eliminate_duplicated_expr::EliminateDuplicatedExpr;
 use datafusion::optimizer::eliminate_join::EliminateJoin;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
+use datafusion::optimizer::extract_leaf_expressions::{ExtractLeafExpressions, PushDownLeafProjections};
 use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::push_down_filter::PushDownFilter;
 use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
@@ -20,7 +21,7 @@ use super::dependencies::doubt_dependencies;
 use super::fences::{DoubtProperties, insert_fencing};
 use super::offsets::PinSortsOfOffsets;
 use super::physical_filters;
-use super::simplifier::keep_lists_apart;
+use super::simplifier::{keep_lists_apart, without_repeated_keys};
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 type Rewrite = fn(LogicalPlan, &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>>;
@@ -53,7 +54,9 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
         }
     };
     let mut rules: Vec<Rule> = vec![Arc::new(FIRST)];
-    for rule in state.optimizers() {
+    // These move a struct's fields towards its table, and fail where a projection gives another value the struct's name.
+    let (extracting, moving) = (ExtractLeafExpressions::new(), PushDownLeafProjections::new());
+    for rule in state.optimizers().iter().filter(|rule| ![extracting.name(), moving.name()].contains(&rule.name())) {
         if [EliminateDuplicatedExpr::new().name(), OptimizeProjections::new().name()].contains(&rule.name()) {
             rules.push(Arc::new(Own("doubt_dependencies", ApplyOrder::BottomUp, doubt_dependencies)));
         }
@@ -66,7 +69,10 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
     physical.insert(0, Arc::new(PinSortsOfOffsets));
     let id = state.session_id().to_owned();
     let mut builder = SessionStateBuilder::new_from_existing(state);
-    builder.expr_planners().get_or_insert_default().push(Arc::new(super::integers::SubtractWithSign));
+    let planners = builder.expr_planners().get_or_insert_default();
+    planners.push(Arc::new(super::integers::SubtractWithSign));
+    planners.push(Arc::new(super::intervals::AddHoursToDates));
+    let builder = builder.with_type_planner(Arc::new(super::casts::WideFloats));
     builder.with_session_id(id).with_optimizer_rules(rules).with_physical_optimizer_rules(physical).build()
 }
 
@@ -116,7 +122,9 @@ fn replace_every_distinct(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Re
 }
 
 fn simplify_with_nulls(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-    keep_lists_apart(plan)?.transform_data(|plan| SimplifyExpressions::new().rewrite(plan, config))
+    keep_lists_apart(plan)?
+        .transform_data(|plan| SimplifyExpressions::new().rewrite(plan, config))?
+        .transform_data(without_repeated_keys)
 }
 
 fn to_conditions(plan: LogicalPlan, _: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
@@ -139,7 +147,7 @@ fn extract_plain_keys(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result
 }
 
 /// DataFusion moves a condition that reads no aggregate below the aggregate. There a constant one leaves the row that
-/// `count(*)` gives for no rows. It also moves a `random() < 0.5` of a join's `ON` to one side.
+/// `count(*)` gives for no rows. It also moves a `random() < 0.5` of an outer join's `ON` to one side.
 fn push_down_steady_filter(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
     let (mut below, mut has_constant, mut draws) = (&plan, false, false);
     while let LogicalPlan::Filter(filter) = below {

@@ -1,11 +1,11 @@
-//! Keeps expressions from the steps of DataFusion's simplifier that forget about null.
+//! Keeps expressions from the steps of DataFusion that change their meaning, such as those that forget about null.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, cast, lit};
+use datafusion::logical_expr::{BinaryExpr, Expr, Like, LogicalPlan, Operator, binary_expr, cast, lit};
 use fletch_udfs::sql::{Helper, map_keeping_names};
 
 use super::expressions::type_of;
@@ -33,6 +33,20 @@ pub fn keep_lists_apart(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     })
 }
 
+/// `first_value` and `array_agg` count on as many sort keys as they were given, and a repeated one is dropped.
+pub fn without_repeated_keys(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if !matches!(node, LogicalPlan::Aggregate(_)) {
+        return Ok(Transformed::no(node));
+    }
+    let shorten = |mut part: Expr| {
+        let Expr::AggregateFunction(call) = &mut part else { return Ok(Transformed::no(part)) };
+        let (keys, mut seen) = (call.params.order_by.len(), HashSet::new());
+        call.params.order_by.retain(|key| seen.insert(key.expr.clone().unalias_nested().data));
+        Ok(Transformed::new_transformed(part, seen.len() < keys))
+    };
+    map_keeping_names(node, |call| call.transform_up(shorten))
+}
+
 /// What is tested for equality, and as how many items of a list that counts.
 fn tested(expr: &mut Expr) -> Option<(&mut Expr, usize)> {
     match expr {
@@ -56,6 +70,12 @@ pub fn respell(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
             if **right == lit(".*") =>
         {
             **right = lit("(?:.*)")
+        }
+        // It would be searched for as a regular expression.
+        Expr::SimilarTo(Like { negated, expr: text, pattern, escape_char: None, .. }) => {
+            let operator = if *negated { Operator::RegexNotMatch } else { Operator::RegexMatch };
+            let pattern = Helper::SimilarPattern.call(vec![cast(std::mem::take(&mut **pattern), DataType::Utf8)]);
+            expr = binary_expr(std::mem::take(&mut **text), operator, pattern);
         }
         // Whole seconds would be taken for a time on the session's own clock.
         Expr::ScalarFunction(call)

@@ -3,6 +3,7 @@
 //! DataFusion's own joins forget that `IN` can be null, that an aggregate of no rows is still a row, and that a window
 //! or an outer join depends on the outer row. On a cluster they do not check that a scalar subquery has one row.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -12,13 +13,16 @@ use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
-    Aggregate, Distinct, Expr, ExprSchemable, FetchType, Filter, Join, LogicalPlan, Operator, binary_expr, lit, when,
+    Aggregate, Distinct, DistinctOn, Expr, ExprSchemable, FetchType, Filter, Join, LogicalPlan, Operator, Projection,
+    binary_expr, lit, when,
 };
+use fletch_executor::transform::draws_at_random;
 use fletch_udfs::sql::{Helper, map_keeping_names};
 use fletch_udfs::{bail, ensure};
 use itertools::Itertools;
 
 use super::build::{self, Names};
+use super::constants::Constants;
 use super::decorrelation::{Freed, Outer, WAY_OUT, beside, has_column, map_columns, outer_references};
 use super::orders::{passes_order_on, with_keys_shown};
 
@@ -59,7 +63,7 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
     Ok(joined)
 }
 
-fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
+pub(super) fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
     match expr {
         Expr::ScalarSubquery(subquery)
         | Expr::Exists(Exists { subquery, .. })
@@ -69,7 +73,7 @@ fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
     }
 }
 
-fn has_subquery(expr: &Expr) -> bool {
+pub(super) fn has_subquery(expr: &Expr) -> bool {
     expr.exists(|part| Ok(subquery_of(part).is_some())).unwrap_or(false)
 }
 
@@ -173,7 +177,17 @@ impl Test {
             plan = match plan {
                 LogicalPlan::Distinct(Distinct::All(input)) => input,
                 LogicalPlan::Sort(sort) if sort.fetch.is_none() => &sort.input,
-                LogicalPlan::Projection(projection) if self.comparison.is_none() => &projection.input,
+                LogicalPlan::Projection(Projection { input, .. })
+                | LogicalPlan::Distinct(Distinct::On(DistinctOn { input, .. }))
+                    if self.comparison.is_none() =>
+                {
+                    input
+                }
+                LogicalPlan::Aggregate(groups)
+                    if self.comparison.is_none() && !matches!(groups.group_expr[..], [] | [Expr::GroupingSet(_)]) =>
+                {
+                    &groups.input
+                }
                 LogicalPlan::Limit(limit)
                     if self.comparison.is_none()
                         && limit.skip.is_none()
@@ -193,20 +207,26 @@ struct Rows<'a> {
     /// Before any subquery was joined, so that a domain does not repeat those joins.
     original: LogicalPlan,
     names: &'a Names,
+    /// Equal subqueries share a column, since a key must equal its use in `ORDER BY` or `grouping()`.
+    evaluated: HashMap<Expr, Expr>,
+    constants: Constants,
 }
 
 impl<'a> Rows<'a> {
     fn new(plan: LogicalPlan, names: &'a Names) -> Self {
-        Self { original: plan.clone(), plan, names }
+        Self { original: plan.clone(), plan, names, evaluated: HashMap::new(), constants: Constants::default() }
     }
 
     fn evaluate_all(&mut self, expr: Expr) -> Result<Expr> {
+        let expr = self.constants.mark(expr)?;
         let evaluate = |expr: Expr| {
-            if subquery_of(&expr).is_some() {
-                self.evaluate(expr).map(Transformed::yes)
-            } else {
-                Ok(Transformed::no(expr))
+            let Some(subquery) = subquery_of(&expr) else { return Ok(Transformed::no(expr)) };
+            if let Some(known) = self.evaluated.get(&expr) {
+                return Ok(Transformed::yes(known.clone()));
             }
+            let (draws, value) = (draws_at_random(subquery)?, self.evaluate(expr.clone())?);
+            self.evaluated.extend((!draws).then(|| (expr, value.clone())));
+            Ok(Transformed::yes(value))
         };
         Ok(expr.transform_up(evaluate)?.data)
     }

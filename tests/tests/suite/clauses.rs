@@ -3,11 +3,19 @@
 const VIEWS: &str = "CREATE VIEW t(id, k, x) AS VALUES (1, 1, 5), (2, 1, 7), (3, 2, -3), (4, 2, 1); \
     CREATE VIEW many AS SELECT value AS id, value % 100 AS k FROM generate_series(1, 20000);";
 
-fn check(cases: &[(&str, &str)]) {
+pub fn check(cases: &[(&str, &str)]) {
     for sandbox in crate::embedded_and_cluster() {
         for (query, want) in cases {
             assert_eq!(sandbox.rows(&format!("{VIEWS} {query}")).replace('\n', " "), *want, "{query}");
         }
+    }
+}
+
+pub fn check_refused(cases: &[(&str, &str)]) {
+    let sandbox = crate::embedded();
+    for (query, want) in cases {
+        let ended = sandbox.sql("", &format!("{VIEWS} {query}"));
+        assert!(ended.stdout.is_empty() && ended.stderr.contains(want), "{query}: {}", ended.stderr);
     }
 }
 
@@ -47,6 +55,22 @@ fn each_row_gets_one_draw_of_its_own() {
             "SELECT count(*) BETWEEN 9400 AND 10600 FROM many WHERE floor(random() * 8) + 1 IN (SELECT id FROM t)",
             "true",
         ),
+        (
+            "SELECT count(*) BETWEEN 1650 AND 2350 FROM many a JOIN many b ON a.id = b.id AND random() BETWEEN 0.1 AND 0.2",
+            "true",
+        ),
+        (
+            "SELECT random() BETWEEN 0.1 AND 0.2 AS s, count(*) BETWEEN 1650 AND 2350 FROM many GROUP BY s HAVING s",
+            "true,true",
+        ),
+        (
+            "SELECT max(r) FROM (SELECT row_number() OVER w AS r, ntile(2) OVER w AS fold FROM many WINDOW w AS (ORDER BY random())) WHERE fold = 1",
+            "10000",
+        ),
+        (
+            "SELECT count(DISTINCT m.k) FROM (SELECT DISTINCT k FROM many) g LEFT JOIN many m ON g.k = m.k AND random() < 0.5",
+            "100",
+        ),
         ("SELECT count(b) FROM (SELECT coalesce(nullif(floor(random() * 2), 0), 5) AS b FROM many)", "20000"),
         (
             "SELECT count(DISTINCT k) FROM (SELECT DISTINCT k FROM many) g JOIN many USING (k) WHERE random() < 0.5",
@@ -76,7 +100,7 @@ fn a_fit_that_draws_its_rows_anew_says_so() {
 
 #[test]
 fn a_clause_that_would_do_nothing_is_refused() {
-    let cases = [
+    check_refused(&[
         (
             "SELECT round(avg(x), 2) FILTER (WHERE k = 1) FROM t",
             "round is no aggregate or window function, so it takes no FILTER",
@@ -98,10 +122,5 @@ fn a_clause_that_would_do_nothing_is_refused() {
         ("SELECT sum(x) OVER (w ORDER BY id) FROM t WINDOW w AS (ORDER BY k)", "has its own ORDER BY"),
         ("SELECT sum(x) OVER w FROM t WINDOW w AS (v), v AS (w)", "is defined by itself"),
         ("SELECT sum(x) OVER w FROM t WINDOW w AS (ORDER BY rank() OVER w)", "cannot call a window function"),
-    ];
-    let sandbox = crate::embedded();
-    for (query, want) in cases {
-        let ended = sandbox.sql("", &format!("{VIEWS} {query}"));
-        assert!(ended.stdout.is_empty() && ended.stderr.contains(want), "{query}: {}", ended.stderr);
-    }
+    ]);
 }

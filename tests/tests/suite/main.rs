@@ -22,6 +22,7 @@ mod keeping;
 mod lakes;
 mod links;
 mod manual;
+mod meanings;
 mod memory;
 mod merges;
 mod namesakes;

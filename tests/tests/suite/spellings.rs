@@ -26,6 +26,9 @@ fn a_name_means_the_nearest_column_in_any_case() {
         ("WITH B AS (SELECT 7 AS b) SELECT * FROM b", "7"),
         ("WITH RECURSIVE R(N) AS (SELECT 1 AS n UNION ALL SELECT n + 1 FROM r WHERE n < 3) SELECT sum(n) FROM r", "6"),
         ("SELECT l[1] FROM (SELECT [ID] AS L, 0 AS Z FROM s) z WHERE z.l[1] = 2", "2"),
+        ("SELECT g FROM s JOIN LATERAL (SELECT id, g FROM b WHERE b.id > s.k) z USING (id)", "y"),
+        // DuckDB would compare the subquery's column with itself.
+        ("SELECT ID FROM s WHERE EXISTS (SELECT 1 FROM b WHERE b.id = ID) ORDER BY 1", "1 3"),
         // DuckDB has another name for this column.
         ("SELECT (SELECT max(value) FROM generate_series(1, 3)) FROM (SELECT 9 AS \"Value\") v", "3"),
     ];

@@ -3,13 +3,15 @@
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray, StringArray, make_array};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DECIMAL256_MAX_PRECISION, DataType, FieldRef, Float32Type, Float64Type, Int64Type};
-use datafusion::common::Result;
 use datafusion::common::utils::normalize_float_zero;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
+use super::intervals;
 use crate::column_info::{ColumnInfo, Kind};
 use crate::ensure;
 use crate::number::Decimal;
@@ -32,13 +34,33 @@ pub enum Helper {
     /// Floats, also inside other values, with -0.0 made 0.0 and every NaN the one that Arrow orders last. The processor's
     /// own, from 0/0, comes first.
     PlainFloat,
+    /// Its first argument, which is the same in all rows, as one value.
+    Constant,
+    /// An interval's nanoseconds.
+    IntervalLength,
+    /// An interval, where it has no part of a day.
+    WholeDays,
+    /// The regular expression for a pattern of `SIMILAR TO`.
+    SimilarPattern,
 }
 
 impl Helper {
     pub fn named(name: &str) -> Option<Self> {
-        [Self::Uncategorised, Self::NearestDouble, Self::Digits, Self::OnlyRow, Self::Shielded, Self::PlainFloat]
-            .into_iter()
-            .find(|helper| helper.name() == name)
+        use Helper::*;
+        [
+            Uncategorised,
+            NearestDouble,
+            Digits,
+            OnlyRow,
+            Shielded,
+            PlainFloat,
+            Constant,
+            IntervalLength,
+            WholeDays,
+            SimilarPattern,
+        ]
+        .into_iter()
+        .find(|helper| helper.name() == name)
     }
 
     pub fn call(self, args: Vec<Expr>) -> Expr {
@@ -50,6 +72,23 @@ impl Helper {
 fn without_far_places(mut digits: String) -> String {
     digits.truncate(digits.find('.').map_or(usize::MAX, |point| point + 1 + usize::from(DECIMAL256_MAX_PRECISION)));
     digits
+}
+
+/// It matches the whole text, and outside square brackets `%` and `_` are those of `LIKE`.
+fn similar_pattern(pattern: &str) -> String {
+    let (mut regex, mut letters, mut is_in_class) = (String::new(), pattern.chars(), false);
+    while let Some(letter) = letters.next() {
+        match letter {
+            '\\' => regex.extend([letter].into_iter().chain(letters.next())),
+            '%' if !is_in_class => regex.push_str(".*"),
+            '_' if !is_in_class => regex.push('.'),
+            _ => {
+                is_in_class = letter == '[' || (is_in_class && letter != ']');
+                regex.push(letter);
+            }
+        }
+    }
+    format!("(?s)^(?:{regex})$")
 }
 
 /// Adding zero turns -0.0 into 0.0, and changes nothing else.
@@ -78,6 +117,10 @@ impl ScalarUDFImpl for Helper {
             Self::OnlyRow => "fletch_only_row",
             Self::Shielded => "fletch_shielded",
             Self::PlainFloat => "fletch_plain_float",
+            Self::Constant => "fletch_constant",
+            Self::IntervalLength => "fletch_interval_length",
+            Self::WholeDays => "fletch_whole_days",
+            Self::SimilarPattern => "fletch_similar_pattern",
         }
     }
 
@@ -88,14 +131,20 @@ impl ScalarUDFImpl for Helper {
     fn return_type(&self, types: &[DataType]) -> Result<DataType> {
         Ok(match self {
             Self::NearestDouble => DataType::Float64,
-            Self::Digits => DataType::Utf8,
-            Self::Uncategorised | Self::OnlyRow | Self::Shielded | Self::PlainFloat => types[0].clone(),
+            Self::Digits | Self::SimilarPattern => DataType::Utf8,
+            Self::IntervalLength => intervals::LENGTH,
+            Self::Uncategorised
+            | Self::OnlyRow
+            | Self::Shielded
+            | Self::PlainFloat
+            | Self::Constant
+            | Self::WholeDays => types[0].clone(),
         })
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
         let field = &args.arg_fields[0];
-        if *self == Self::PlainFloat {
+        if matches!(self, Self::PlainFloat | Self::Constant) {
             return Ok(field.clone());
         }
         let mut column = ColumnInfo::from_field(field);
@@ -124,6 +173,21 @@ impl ScalarUDFImpl for Helper {
                 let texts: StringArray =
                     doubles(&floats)?.iter().map(|number| number.map(digits).map(without_far_places)).collect();
                 return Ok(ColumnarValue::Array(Arc::new(texts)));
+            }
+            Self::Constant => {
+                if let ColumnarValue::Array(copies) = &args.args[0]
+                    && !copies.is_empty()
+                {
+                    return Ok(ColumnarValue::Scalar(ScalarValue::try_from_array(copies, 0)?));
+                }
+            }
+            Self::IntervalLength => return Ok(intervals::lengths(&args.args[0].to_array(args.number_rows)?)?.into()),
+            Self::WholeDays => intervals::check_whole_days(&args.args[0].to_array(args.number_rows)?)?,
+            Self::SimilarPattern => {
+                let patterns = cast(&args.args[0].to_array(args.number_rows)?, &DataType::Utf8)?;
+                let whole: StringArray =
+                    patterns.as_string::<i32>().iter().map(|pattern| pattern.map(similar_pattern)).collect();
+                return Ok(ColumnarValue::Array(Arc::new(whole)));
             }
             Self::OnlyRow => {
                 let counts = args.args[1].to_array(args.number_rows)?;

@@ -50,6 +50,29 @@ fn path_of(expr: &mut Expr) -> Vec<&mut Ident> {
     }
 }
 
+fn is_comparison(operator: &ast::BinaryOperator) -> bool {
+    use ast::BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+    matches!(operator, Eq | NotEq | Lt | LtEq | Gt | GtEq)
+}
+
+/// In a subquery's `u.id = ID`, the outer query's `ID` is meant. Otherwise the column would be compared with itself.
+fn tell_apart(side: &mut Expr, other: &mut Expr, reach: &Reach) -> Result<()> {
+    let Expr::Identifier(name) = side else { return Ok(()) };
+    let other = match &path_of(other)[..] {
+        [other] if other.value != name.value => reach.find(&other.value)?,
+        [table, other] => reach.find_in(&table.value, &other.value)?,
+        _ => None,
+    };
+    if let Some((own, other)) = reach.find(&name.value)?.zip(other)
+        && std::ptr::eq(own, other)
+        && own.name != name.value
+        && let Some(table) = reach.table_with_exactly(&name.value)
+    {
+        *side = Expr::CompoundIdentifier(vec![Ident::with_quote('"', table), name.clone()]);
+    }
+    Ok(())
+}
+
 fn condition_of(join: &mut JoinOperator) -> Option<&mut JoinConstraint> {
     use JoinOperator::*;
     match join {
@@ -123,10 +146,8 @@ impl<'a> Binding<'a> {
                 self.common.extend(recursive.map(|own| (own.name.value.clone(), shown.clone().under(Some(own)))));
                 let mut others = self.body(right, outer, None)?;
                 if matches!(set_quantifier, ByName | AllByName | DistinctByName) {
-                    let keys = keys::shared(&shown, &others);
-                    if !keys::misspelt(&keys, &others).is_empty() {
-                        let mut rows = derived((**right).clone(), None);
-                        keys::pair(&keys, &mut rows, &mut others);
+                    let mut rows = derived((**right).clone(), None);
+                    if keys::pair(&keys::shared(&shown, &others)?, &mut rows, &mut others)? {
                         **right = SetExpr::Select(all_of(rows).into());
                     }
                     shown.extend(others);
@@ -173,10 +194,10 @@ impl<'a> Binding<'a> {
             let mut right = self.table(&mut join.relation, outer, &siblings.and(left.clone()))?;
             let keys = match condition_of(&mut join.join_operator) {
                 Some(JoinConstraint::Using(names)) => keys::written(names, &left)?,
-                Some(JoinConstraint::Natural) => keys::shared(&left, &right),
+                Some(JoinConstraint::Natural) => keys::shared(&left, &right)?,
                 _ => Vec::new(),
             };
-            keys::pair(&keys, &mut join.relation, &mut right);
+            keys::pair(&keys, &mut join.relation, &mut right)?;
             let one_side = match join.join_operator {
                 LeftSemi(_) | LeftAnti(_) => Some(left.clone()),
                 RightSemi(_) | RightAnti(_) => Some(Rc::new(right.filtered(|_| true))),
@@ -200,6 +221,12 @@ impl<'a> Binding<'a> {
     }
 
     fn part(&mut self, part: &mut Expr, reach: &Reach) -> Result<()> {
+        if let Expr::BinaryOp { left, op, right } = part
+            && is_comparison(op)
+        {
+            tell_apart(left, right, reach)?;
+            tell_apart(right, left, reach)?;
+        }
         match subquery_of(part) {
             Some(query) => self.query(query, reach, None).map(drop),
             None => reach.respell(&mut path_of(part)),

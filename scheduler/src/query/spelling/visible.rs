@@ -67,17 +67,12 @@ impl Visible {
     }
 
     /// Those that a bare name matches in some letter case.
-    pub fn alike(&self, name: &str) -> impl Iterator<Item = &Known> + Clone {
+    pub fn alike(&self, name: &str) -> impl Iterator<Item = &Known> + Clone + use<'_> {
         self.columns.get(&name.to_lowercase()).into_iter().flatten().filter(|column| !column.is_merged)
     }
 
     pub fn has_exactly(&self, name: &str) -> bool {
         self.alike(name).any(|column| column.name == name)
-    }
-
-    /// The one spelling of all that match, if they have only one.
-    pub fn only_spelling(&self, name: &str) -> Option<&str> {
-        self.alike(name).map(|column| column.name.as_str()).all_equal_value().ok()
     }
 
     pub fn find(&self, name: &str) -> Result<Option<&Known>> {
@@ -142,17 +137,29 @@ impl Reach {
         Ok(None)
     }
 
+    pub fn find(&self, name: &str) -> Result<Option<&Known>> {
+        self.innermost(|columns| columns.find(name))
+    }
+
+    pub fn find_in(&self, table: &str, name: &str) -> Result<Option<&Known>> {
+        self.innermost(|columns| columns.find_in(table, name))
+    }
+
+    pub fn table_with_exactly(&self, name: &str) -> Option<&str> {
+        self.0.iter().rev().flat_map(|columns| columns.alike(name)).find(|column| column.name == name)?.table.as_deref()
+    }
+
     /// `a.b.c` may start with a schema, a table, or a column that has fields.
     pub fn respell(&self, path: &mut [&mut Ident]) -> Result<()> {
         for at in (1..path.len()).rev() {
-            if let Some(column) = self.innermost(|columns| columns.find_in(&path[at - 1].value, &path[at].value))? {
+            if let Some(column) = self.find_in(&path[at - 1].value, &path[at].value)? {
                 path[at - 1].value = column.table.clone().unwrap_or_default();
                 path[at].value.clone_from(&column.name);
                 return Ok(());
             }
         }
         if let [first, ..] = path
-            && let Some(column) = self.innermost(|columns| columns.find(&first.value))?
+            && let Some(column) = self.find(&first.value)?
         {
             first.value.clone_from(&column.name);
         }

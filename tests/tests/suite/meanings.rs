@@ -1,0 +1,97 @@
+//! Expressions that DataFusion would misread, and subqueries that a join must not change. The answers are DuckDB's, or worked
+//! out by hand where it has no such form.
+
+use crate::clauses::{check, check_refused};
+
+#[test]
+fn intervals_count_by_their_whole_length() {
+    check(&[
+        ("SELECT TIMESTAMP '2020-01-03 00:00:00' - TIMESTAMP '2020-01-01 00:00:00' > INTERVAL '1 day'", "true"),
+        ("SELECT INTERVAL '45 days' > INTERVAL '1 month', INTERVAL '24 hours' IN (INTERVAL '1 day')", "true,true"),
+        ("SELECT n FROM (VALUES (1, INTERVAL '1 day'), (2, INTERVAL '25 hours')) v(n, i) ORDER BY i", "1 2"),
+        (
+            "SELECT row_number() OVER (ORDER BY i ROWS 1 PRECEDING) FROM (VALUES (1, INTERVAL '1 day'), (2, INTERVAL '25 hours')) v(n, i) ORDER BY n",
+            "1 2",
+        ),
+        ("SELECT DATE '2020-01-01' + INTERVAL '36' HOUR = TIMESTAMP '2020-01-02 12:00:00'", "true"),
+        ("SELECT DATE '2020-01-03' - INTERVAL '1' HOUR = TIMESTAMP '2020-01-02 23:00:00'", "true"),
+        ("SELECT DATE '2020-01-01' + CAST(id || ' days' AS INTERVAL) FROM t WHERE id = 2", "2020-01-03"),
+        (
+            "SELECT TIMESTAMP '2020-01-01 00:00:00' + -INTERVAL '1 day 2 hours' = TIMESTAMP '2019-12-30 22:00:00'",
+            "true",
+        ),
+        ("SELECT date_part('hour', TIMESTAMPTZ '2020-01-01 00:00:00+00' AT TIME ZONE 'Asia/Tokyo')", "9"),
+    ]);
+}
+
+#[test]
+fn numbers_and_patterns_are_read_whole() {
+    check(&[
+        ("SELECT x * 1_000_000 FROM t WHERE id = 1", "5000000"),
+        ("SELECT CAST(123456789.125 AS FLOAT(53))", "123456789.125"),
+        (
+            "SELECT 'abc' SIMILAR TO 'a%', 'abc' SIMILAR TO 'b', 'abc' NOT SIMILAR TO '(a|b)_c', 'ab' SIMILAR TO 'a[_%]'",
+            "true,false,false,false",
+        ),
+        ("SELECT count(*) FROM t WHERE '12' SIMILAR TO id || '.*'", "1"),
+        (
+            "WITH RECURSIVE z AS (SELECT id FROM t UNION ALL SELECT x FROM t ORDER BY 1 LIMIT 2) SELECT sum(id) FROM z",
+            "-2",
+        ),
+        ("SELECT count(t.*) FROM t LEFT JOIN t u ON t.id = u.x", "4"),
+    ]);
+}
+
+#[test]
+fn a_subquery_stays_one_constant() {
+    let day = "TIMESTAMP '2020-01-01 00:00:00' + CAST(id || ' days' AS INTERVAL)";
+    let bin = format!("date_part('day', date_bin(INTERVAL '2 days', {day}, (SELECT min({day}) FROM t)))");
+    check(&[
+        (&format!("SELECT {bin} AS a, {bin} + 1 AS b FROM t ORDER BY id"), "2,3 2,3 4,5 4,5"),
+        (
+            "SELECT (SELECT abs((SELECT max(v.x) FROM t v WHERE v.k = t.k)) + u.id FROM t u WHERE u.id = 1) FROM t ORDER BY id",
+            "8 8 2 2",
+        ),
+        ("SELECT DISTINCT ON (a) x > (SELECT avg(x) FROM t) AS a, id FROM t ORDER BY a, id", "false,3 true,1"),
+        ("SELECT k + (SELECT 1) AS a FROM t GROUP BY ROLLUP (a) HAVING grouping(a) = 0 ORDER BY a", "2 3"),
+        (
+            "SELECT sum(x) OVER w, max(x) OVER w FROM t WINDOW w AS (PARTITION BY x > (SELECT avg(x) FROM t)) ORDER BY id",
+            "12,7 12,7 -2,1 -2,1",
+        ),
+        ("SELECT id FROM t WHERE EXISTS (SELECT DISTINCT ON (k) x FROM t u WHERE u.x = t.id)", "1"),
+        (
+            "SELECT k FROM (SELECT k, sum(x * 0.5) s FROM t GROUP BY k) z \
+            WHERE EXISTS (SELECT id FROM t WHERE t.x > z.s AND t.k = z.k GROUP BY id) ORDER BY k",
+            "1 2",
+        ),
+    ]);
+}
+
+#[test]
+fn repeated_keys_and_fields_of_structs_can_be_planned() {
+    check(&[
+        ("SELECT DISTINCT ON (k) k + k AS a, k AS b FROM t ORDER BY k, b DESC, a", "2,1 4,2"),
+        ("SELECT first_value(x ORDER BY id DESC, id) FROM t", "1"),
+        (
+            "CREATE TABLE n AS SELECT id, {'a': x} AS s FROM t; SELECT s.a, sum(id) OVER (ORDER BY id) FROM n ORDER BY 2",
+            "5,1 7,3 -3,6 1,10",
+        ),
+    ]);
+}
+
+#[test]
+fn what_would_be_misread_is_refused() {
+    check_refused(&[
+        ("SELECT DATE '2020-01-01' + CAST(id || ' hours' AS INTERVAL) FROM t", "CAST(the_date AS TIMESTAMP)"),
+        ("SELECT count(u.*) FROM t LEFT JOIN t u ON t.id = u.x", "without a partner"),
+        ("SELECT count(DISTINCT *) FROM t", "Count the rows of a SELECT DISTINCT"),
+        ("SELECT corr(DISTINCT k, x) FROM t", "corr takes no DISTINCT"),
+        (
+            "WITH RECURSIVE z(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM z WHERE n < 9 LIMIT 2) SELECT * FROM z",
+            "takes no LIMIT",
+        ),
+        ("SELECT * FROM t |> FULL JOIN many USING (id)", "plain SELECT"),
+        ("SELECT * FROM t |> AGGREGATE sum(x) GROUP BY 1", "plain SELECT"),
+        ("CREATE TABLE a(a INT, b INT GENERATED ALWAYS AS (a + 1))", "Compute it in a view"),
+    ]);
+}
