@@ -26,6 +26,7 @@ use super::shadowing::{self, RenamingAliases, RestoringAliases};
 use super::spelling::{Binding, RespellingKeys, Tables};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
+use super::table_calls::NamingCalls;
 use super::{ambiguity, lone_star, spelling};
 use crate::rewrite::corrected;
 use crate::rewrite::dependencies::Independent;
@@ -205,6 +206,7 @@ impl Attempts<'_> {
             state.register_relation_planner(Arc::new(RestoringAliases))?;
             state.register_relation_planner(Arc::new(RespellingKeys))?;
             state.register_relation_planner(Arc::new(Sampling))?;
+            state.register_relation_planner(Arc::new(NamingCalls))?;
             if !manner.trusts_keys {
                 state.register_relation_planner(Arc::new(Independent::default()))?;
             }
@@ -239,6 +241,8 @@ impl Attempts<'_> {
             name_subqueries(&mut statement)?;
         }
         visit(&mut statement, &mut SortingByPosition)?;
+        let mut renaming = RenamingAliases::new(known, self.state);
+        visit(&mut statement, &mut renaming)?;
         visit(&mut statement, &mut Bracketing::new(manner.qualifies_keys))?;
         let bare_names = ambiguity::bare_names(&mut statement)?;
         let mut named_columns = Vec::new();
@@ -257,13 +261,12 @@ impl Attempts<'_> {
         if manner.spells_stars {
             visit(&mut statement, &mut SpellingStars::new(known))?;
         }
-        let mut renaming = RenamingAliases::new(known, self.state);
-        visit(&mut statement, &mut renaming)?;
         if manner.has_exact_names {
             visit(&mut statement, &mut Showing::new(manner.is_exact_only_in_unnest))?;
         }
         let has_hidden_star =
             self.tables.most_columns() >= lone_star::FEWEST_COLUMNS && lone_star::hide(&mut statement);
+        visit(&mut statement, &mut NamingCalls)?;
         Ok(Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning: renaming.is_learning })
     }
 }

@@ -23,8 +23,10 @@ mod show_functions;
 mod spelling;
 mod stars;
 pub(crate) mod syntax;
+mod table_calls;
 pub(crate) mod tokens;
 mod transform;
+mod trees;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

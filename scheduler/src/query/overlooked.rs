@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use datafusion::execution::SessionState;
+use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{
     self, DuplicateTreatment, Expr, FunctionArguments, GroupByExpr, GroupByWithModifier, JoinConstraint, JoinOperator,
     PipeOperator, SelectItem, SetExpr, SetQuantifier, TableFactor, VisitorMut,
@@ -10,7 +11,8 @@ use datafusion::sql::sqlparser::ast::{
 use fletch_udfs::{Error, Result, bail, ensure};
 
 use super::mentions::{name_of, value_of};
-use super::syntax::{flow, query_of};
+use super::syntax::flow;
+use super::trees::{all_of, query_of, table_named};
 
 pub struct Overlooked<'a>(pub &'a SessionState);
 
@@ -69,30 +71,38 @@ fn check_table(table: &TableFactor) -> Result<()> {
     Ok(())
 }
 
-/// Of a union under `WITH RECURSIVE`, DataFusion plans only the two branches, whether or not the second reads the table.
-fn keep_whole_unions(with: &mut ast::With) -> Result<()> {
-    use SetQuantifier::{AllByName, ByName, DistinctByName};
-    for ast::Cte { alias, query, .. } in &mut with.cte_tables {
-        let SetExpr::SetOperation { op: ast::SetOperator::Union, set_quantifier, right, .. } = &*query.body else {
-            continue;
-        };
-        let changes_rows = matches!(set_quantifier, ByName | AllByName | DistinctByName)
-            || (query.limit_clause.is_some() || query.fetch.is_some() || !query.pipe_operators.is_empty());
-        let is_own = |name: &ast::ObjectName| matches!(&name.0[..], [only] if only.as_ident().is_some_and(|only| only.value.to_lowercase() == alias.name.value.to_lowercase()));
-        let reads_itself =
-            ast::visit_relations(
-                right,
-                |name| if is_own(name) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) },
-            )
-            .is_break();
-        ensure!(
-            !(reads_itself && changes_rows),
-            "the recursive table '{}' takes no LIMIT or BY NAME. End it with a condition in WHERE, and give its columns in order.",
-            alias.name.value
-        );
-        if !reads_itself {
-            *query = query_of(SetExpr::Query(query.clone()), None);
+fn reads(body: &SetExpr, table: &str) -> bool {
+    let look = |name: &ast::ObjectName| match &name.0[..] {
+        [ast::ObjectNamePart::Identifier(only)] if only.value.to_lowercase() == table.to_lowercase() => {
+            ControlFlow::Break(())
         }
+        _ => ControlFlow::Continue(()),
+    };
+    ast::visit_relations(body, look).is_break()
+}
+
+/// Of a union under `WITH RECURSIVE`, DataFusion plans only the two branches, whether or not the second reads the table.
+fn keep_whole_union(table: &mut ast::Cte) -> Result<()> {
+    use SetQuantifier::{AllByName, ByName, DistinctByName};
+    let (name, query) = (&table.alias.name, &table.query);
+    let SetExpr::SetOperation { op: ast::SetOperator::Union, set_quantifier, right, .. } = &*query.body else {
+        return Ok(());
+    };
+    if !reads(right, &name.value) {
+        table.query = query_of(SetExpr::Query(query.clone()), None);
+        return Ok(());
+    }
+    ensure!(
+        !matches!(set_quantifier, ByName | AllByName | DistinctByName),
+        "the recursive table '{}' takes no BY NAME. Give its columns in order.",
+        name.value
+    );
+    if query.limit_clause.is_some() || query.fetch.is_some() || !query.pipe_operators.is_empty() {
+        let rows = SetExpr::Select(all_of(table_named(name.clone())).into());
+        let union = ast::Cte { query: query_of((*query.body).clone(), None), ..table.clone() };
+        let cte_tables = query.with.iter().flat_map(|with| with.cte_tables.clone()).chain([union]).collect();
+        table.query.with = Some(ast::With { with_token: AttachedToken::empty(), recursive: true, cte_tables });
+        *table.query.body = rows;
     }
     Ok(())
 }
@@ -182,7 +192,14 @@ impl VisitorMut for Overlooked<'_> {
     }
 
     fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
-        flow(query.with.iter_mut().filter(|with| with.recursive).try_for_each(keep_whole_unions))
+        flow(
+            query
+                .with
+                .iter_mut()
+                .filter(|with| with.recursive)
+                .flat_map(|with| &mut with.cte_tables)
+                .try_for_each(keep_whole_union),
+        )
     }
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Error> {

@@ -15,7 +15,8 @@ use itertools::Itertools;
 
 use super::mentions::{Scope, aliases, clauses};
 use super::stars::{Shown, to_be_learnt};
-use super::syntax::{all_of, derived, selects_of};
+use super::syntax::selects_of;
+use super::trees::{all_of, derived};
 use crate::rewrite::build;
 use crate::rewrite::using::{alone, bracketed, plan_bracketed};
 

@@ -8,6 +8,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, cast};
 use datafusion::sql::sqlparser::ast::BinaryOperator;
 use fletch_udfs::sql::{Helper, has_part_of_a_day};
 
+use super::build::Names;
 use super::expressions::{compared_by, rewrite_own, type_of};
 
 fn is_date(value: &Expr, schema: &DFSchema) -> bool {
@@ -18,16 +19,23 @@ fn is_interval(value: &Expr, schema: &DFSchema) -> bool {
     matches!(type_of(value, schema), DataType::Interval(_))
 }
 
+/// Whether it is a literal with a part of a day.
+fn has_hours(value: &Expr) -> bool {
+    let literal = match value {
+        Expr::Negative(inner) => return has_hours(inner),
+        Expr::Literal(literal, _) => Some(literal.clone()),
+        Expr::Cast(cast) => cast.expr.as_literal().and_then(|text| text.cast_to(cast.field.data_type()).ok()),
+        _ => None,
+    };
+    matches!(literal, Some(ScalarValue::IntervalMonthDayNano(Some(length))) if has_part_of_a_day(length))
+}
+
 /// A date and some hours make a timestamp. All that is planned above it must know that type.
 #[derive(Debug)]
 pub struct AddHoursToDates;
 
 impl ExprPlanner for AddHoursToDates {
     fn plan_binary_op(&self, mut expr: RawBinaryExpr, schema: &DFSchema) -> Result<PlannerResult<RawBinaryExpr>> {
-        let has_hours = |value: &Expr| {
-            let value = if let Expr::Negative(inner) = value { inner } else { value };
-            matches!(value, Expr::Literal(ScalarValue::IntervalMonthDayNano(Some(length)), _) if has_part_of_a_day(*length))
-        };
         if matches!(expr.op, BinaryOperator::Plus | BinaryOperator::Minus)
             && (has_hours(&expr.left) || has_hours(&expr.right))
         {
@@ -39,7 +47,7 @@ impl ExprPlanner for AddHoursToDates {
     }
 }
 
-/// After coercion.
+/// After coercion, and before subqueries become joins: those group and pair the outer rows by their exact values.
 pub fn measure(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |mut node: LogicalPlan| {
         if let LogicalPlan::Sort(sort) = &mut node {
@@ -53,6 +61,10 @@ pub fn measure(plan: LogicalPlan) -> Result<LogicalPlan> {
 fn by_length<'a>(values: impl IntoIterator<Item = &'a mut Expr>, schema: &DFSchema) -> bool {
     let intervals = values.into_iter().filter(|value| is_interval(value, schema));
     intervals.map(|value| *value = Helper::IntervalLength.call(vec![std::mem::take(value)])).count() > 0
+}
+
+fn is_ours(value: &Expr) -> bool {
+    value.try_as_col().is_some_and(|column| Names::is_fresh(&column.name))
 }
 
 fn measure_operands(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
@@ -69,6 +81,12 @@ fn measure_operands(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Exp
             by_length(call.params.order_by.iter_mut().map(|key| &mut key.expr), schema)
         }
         Expr::WindowFunction(call) => by_length(call.params.order_by.iter_mut().map(|key| &mut key.expr), schema),
+        // A view has such joins already.
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::IsNotDistinctFrom, right })
+            if is_ours(left) || is_ours(right) =>
+        {
+            false
+        }
         other => by_length(compared_by(other), schema),
     };
     Ok(Transformed::new_transformed(expr, is_changed))

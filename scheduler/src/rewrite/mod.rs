@@ -47,11 +47,11 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let plan = set_operations::count_copies(group_keys::without_set_ids(plan)?, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
     let plan = coerced(decimals::mix_exactly(plan)?)?;
+    let plan = if has_parameters { plan } else { intervals::measure(plan)? };
     let joined = subqueries::to_joins(draws::compute_compared_first(plan, &names)?, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
     plan = draws::compute_first(plan, &names)?;
     if !has_parameters {
-        plan = intervals::measure(plan)?;
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
     let plan = sort_keys::compute_first(bind_functions(casts::convert_exactly(plan)?)?, &names)?;

@@ -63,7 +63,7 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
     Ok(joined)
 }
 
-pub(super) fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
+fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
     match expr {
         Expr::ScalarSubquery(subquery)
         | Expr::Exists(Exists { subquery, .. })

@@ -14,6 +14,13 @@ fn intervals_count_by_their_whole_length() {
             "1 2",
         ),
         ("SELECT DATE '2020-01-01' + INTERVAL '36' HOUR = TIMESTAMP '2020-01-02 12:00:00'", "true"),
+        ("SELECT DATE '2020-01-01' + '2 hours'::INTERVAL = TIMESTAMP '2020-01-01 02:00:00'", "true"),
+        (
+            "CREATE VIEW i(n, i) AS VALUES (1, INTERVAL '1 day'), (2, INTERVAL '24 hours'); \
+            CREATE VIEW v AS SELECT n, (SELECT count(*) FROM i b WHERE b.i = a.i) AS same, \
+            (SELECT count(*) FROM i b WHERE b.i >= a.i) AS longer FROM i a; SELECT * FROM v ORDER BY n",
+            "1,2,2 2,2,2",
+        ),
         ("SELECT DATE '2020-01-03' - INTERVAL '1' HOUR = TIMESTAMP '2020-01-02 23:00:00'", "true"),
         ("SELECT DATE '2020-01-01' + CAST(id || ' days' AS INTERVAL) FROM t WHERE id = 2", "2020-01-03"),
         (
@@ -38,6 +45,11 @@ fn numbers_and_patterns_are_read_whole() {
             "WITH RECURSIVE z AS (SELECT id FROM t UNION ALL SELECT x FROM t ORDER BY 1 LIMIT 2) SELECT sum(id) FROM z",
             "-2",
         ),
+        (
+            "WITH RECURSIVE z(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM z WHERE n < 9 LIMIT 3) SELECT sum(n) FROM z",
+            "6",
+        ),
+        ("SELECT 'a_b' SIMILAR TO '[[:alnum:]_]+', 'a.b' SIMILAR TO '[[:alnum:]_]+'", "true,false"),
         ("SELECT count(t.*) FROM t LEFT JOIN t u ON t.id = u.x", "4"),
     ]);
 }
@@ -68,6 +80,25 @@ fn a_subquery_stays_one_constant() {
 }
 
 #[test]
+fn calls_of_a_table_function_differ_by_their_arguments() {
+    check(&[
+        ("SELECT (SELECT count(*) FROM range(3)) AS a, (SELECT count(*) FROM range(5)) AS b", "3,5"),
+        ("SELECT sum((SELECT count(*) FROM range(3))) AS a, sum((SELECT count(*) FROM range(5))) AS b FROM t", "12,20"),
+        (
+            "SELECT id FROM t WHERE id IN (SELECT * FROM range(2)) OR id IN (SELECT * FROM range(4, 6)) ORDER BY id",
+            "1 4",
+        ),
+        (
+            "CREATE VIEW v AS SELECT vector_assemble(k, x) AS f FROM t; \
+            CREATE MODEL a USING PCA(inputCol = 'f', outputCol = 'p', k = 1) AS SELECT * FROM v; \
+            CREATE MODEL b USING PCA(inputCol = 'f', outputCol = 'p', k = 2) AS SELECT * FROM v; \
+            SELECT (SELECT count(*) FROM pca_variance('a')) AS a, (SELECT count(*) FROM pca_variance('b')) AS b",
+            "1,2",
+        ),
+    ]);
+}
+
+#[test]
 fn repeated_keys_and_fields_of_structs_can_be_planned() {
     check(&[
         ("SELECT DISTINCT ON (k) k + k AS a, k AS b FROM t ORDER BY k, b DESC, a", "2,1 4,2"),
@@ -87,8 +118,8 @@ fn what_would_be_misread_is_refused() {
         ("SELECT count(DISTINCT *) FROM t", "Count the rows of a SELECT DISTINCT"),
         ("SELECT corr(DISTINCT k, x) FROM t", "corr takes no DISTINCT"),
         (
-            "WITH RECURSIVE z(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM z WHERE n < 9 LIMIT 2) SELECT * FROM z",
-            "takes no LIMIT",
+            "WITH RECURSIVE z AS (SELECT 1 AS n UNION ALL BY NAME SELECT n + 1 AS n FROM z WHERE n < 9) SELECT * FROM z",
+            "takes no BY NAME",
         ),
         ("SELECT * FROM t |> FULL JOIN many USING (id)", "plain SELECT"),
         ("SELECT * FROM t |> AGGREGATE sum(x) GROUP BY 1", "plain SELECT"),

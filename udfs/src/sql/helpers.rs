@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray, StringArray, make_array};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::compute::{cast, partition};
 use datafusion::arrow::datatypes::{DECIMAL256_MAX_PRECISION, DataType, FieldRef, Float32Type, Float64Type, Int64Type};
 use datafusion::common::utils::normalize_float_zero;
 use datafusion::common::{Result, ScalarValue};
@@ -34,7 +34,7 @@ pub enum Helper {
     /// Floats, also inside other values, with -0.0 made 0.0 and every NaN the one that Arrow orders last. The processor's
     /// own, from 0/0, comes first.
     PlainFloat,
-    /// Its first argument, which is the same in all rows, as one value.
+    /// Its first argument, as one value where all rows have the same.
     Constant,
     /// An interval's nanoseconds.
     IntervalLength,
@@ -76,14 +76,14 @@ fn without_far_places(mut digits: String) -> String {
 
 /// It matches the whole text, and outside square brackets `%` and `_` are those of `LIKE`.
 fn similar_pattern(pattern: &str) -> String {
-    let (mut regex, mut letters, mut is_in_class) = (String::new(), pattern.chars(), false);
+    let (mut regex, mut letters, mut open_classes) = (String::new(), pattern.chars(), 0_usize);
     while let Some(letter) = letters.next() {
         match letter {
             '\\' => regex.extend([letter].into_iter().chain(letters.next())),
-            '%' if !is_in_class => regex.push_str(".*"),
-            '_' if !is_in_class => regex.push('.'),
+            '%' if open_classes == 0 => regex.push_str(".*"),
+            '_' if open_classes == 0 => regex.push('.'),
             _ => {
-                is_in_class = letter == '[' || (is_in_class && letter != ']');
+                open_classes = (open_classes + usize::from(letter == '[')).saturating_sub(usize::from(letter == ']'));
                 regex.push(letter);
             }
         }
@@ -176,7 +176,7 @@ impl ScalarUDFImpl for Helper {
             }
             Self::Constant => {
                 if let ColumnarValue::Array(copies) = &args.args[0]
-                    && !copies.is_empty()
+                    && partition(std::slice::from_ref(copies))?.len() == 1
                 {
                     return Ok(ColumnarValue::Scalar(ScalarValue::try_from_array(copies, 0)?));
                 }

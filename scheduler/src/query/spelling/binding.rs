@@ -18,7 +18,8 @@ use super::lists::shown_by;
 use super::tables::Tables;
 use super::visible::{Known, Reach, Visible, is_same};
 use crate::query::mentions::{Around, Scope, aliases, clauses, written_keys};
-use crate::query::syntax::{all_of, derived, flow, only_name, subquery_of};
+use crate::query::syntax::{flow, only_name, subquery_of};
+use crate::query::trees::{all_of, derived};
 
 /// The names of one `SELECT`.
 struct Own {

@@ -10,7 +10,8 @@ use fletch_udfs::Result;
 use itertools::Itertools;
 
 use super::visible::Visible;
-use crate::query::syntax::{all_of, derived, only_name, query_of};
+use crate::query::syntax::only_name;
+use crate::query::trees::{all_of, derived, query_of};
 use crate::rewrite::build;
 use crate::rewrite::using::{alone, bracketed, plan_bracketed};
 

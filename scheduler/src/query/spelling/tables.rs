@@ -8,7 +8,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, FunctionArg, ObjectName, TableFactor};
 
 use super::visible::Visible;
-use crate::query::syntax::{all_of, query_of};
+use crate::query::trees::{all_of, query_of};
 
 /// By a table's name, or by a table function's with its arguments.
 #[derive(Default)]
