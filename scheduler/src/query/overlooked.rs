@@ -98,11 +98,10 @@ fn keep_whole_union(table: &mut ast::Cte) -> Result<()> {
         name.value
     );
     if query.limit_clause.is_some() || query.fetch.is_some() || !query.pipe_operators.is_empty() {
-        let rows = SetExpr::Select(all_of(table_named(name.clone())).into());
+        let mut rows = query_of(SetExpr::Select(all_of(table_named(name.clone())).into()), None);
         let union = ast::Cte { query: query_of((*query.body).clone(), None), ..table.clone() };
-        let cte_tables = query.with.iter().flat_map(|with| with.cte_tables.clone()).chain([union]).collect();
-        table.query.with = Some(ast::With { with_token: AttachedToken::empty(), recursive: true, cte_tables });
-        *table.query.body = rows;
+        rows.with = Some(ast::With { with_token: AttachedToken::empty(), recursive: true, cte_tables: vec![union] });
+        *table.query.body = SetExpr::Query(rows);
     }
     Ok(())
 }

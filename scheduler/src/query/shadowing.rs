@@ -18,7 +18,7 @@ use super::stars::{Shown, to_be_learnt};
 use super::syntax::selects_of;
 use super::trees::{all_of, derived};
 use crate::rewrite::build;
-use crate::rewrite::using::{alone, bracketed, plan_bracketed};
+use crate::rewrite::using::{alone, bracketed, may_be_key, plan_bracketed};
 
 /// Invisible, so that a message or a plan shows the alias as it was written.
 pub const RENAMED: &str = "\u{2063}";
@@ -123,7 +123,14 @@ impl<'a> RenamingAliases<'a> {
                 *name = Ident::with_quote('"', format!("{RENAMED}{}", name.value));
             }
         };
-        let is_of_several = |name: &Ident| namesakes.get(&name.value).is_some_and(|columns| *columns > 1);
+        // As a column it would be ambiguous, unless it is the key of a join.
+        let is_key = |name: &str| select.from.iter().any(|item| may_be_key(item, name));
+        let ambiguous = namesakes
+            .iter()
+            .filter(|(name, columns)| **columns > 1 && !is_key(name))
+            .map(|(name, _)| *name)
+            .collect_vec();
+        let is_of_several = |name: &Ident| ambiguous.contains(&&name.value);
         for (clause, expr) in clauses(select, order) {
             scope.each_part(expr, |part, around| match part {
                 Expr::Identifier(name) if scope.means_alias(clause, around) => rename(name),

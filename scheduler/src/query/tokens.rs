@@ -11,26 +11,20 @@ const MAX_CHAIN: usize = 500;
 const MAX_NESTING: usize = 40;
 
 pub fn tokenize(sql: &str) -> Result<Vec<TokenWithSpan>> {
-    Ok(Tokenizer::new(&GenericDialect, sql)
-        .tokenize_with_location()?
-        .into_iter()
-        .coalesce(with_grouped_digits)
-        .collect())
+    let mut tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location()?;
+    tokens.dedup_by(|next, number| take_in_digits(number, next));
+    Ok(tokens)
 }
 
 /// The parser would read `1_000` as a 1 with an alias.
-fn with_grouped_digits(
-    first: TokenWithSpan,
-    next: TokenWithSpan,
-) -> Result<TokenWithSpan, (TokenWithSpan, TokenWithSpan)> {
-    if let (Token::Number(start, false), Token::Word(rest)) = (&first.token, &next.token)
-        && rest.quote_style.is_none()
-        && rest.value.strip_prefix('_').is_some_and(|digits| digits.starts_with(|first: char| first.is_ascii_digit()))
-    {
-        let number = format!("{start}{}", rest.value.replace('_', ""));
-        return Ok(TokenWithSpan::new(Token::Number(number, false), first.span.union(&next.span)));
+fn take_in_digits(number: &mut TokenWithSpan, next: &TokenWithSpan) -> bool {
+    let (Token::Number(digits, false), Token::Word(rest)) = (&mut number.token, &next.token) else { return false };
+    let goes_on = rest.quote_style.is_none() && matches!(rest.value.as_bytes(), [b'_', b'0'..=b'9', ..]);
+    if goes_on {
+        digits.push_str(&rest.value.replace('_', ""));
+        number.span = number.span.union(&next.span);
     }
-    Err((first, next))
+    goes_on
 }
 
 pub fn is_meaningful(token: &TokenWithSpan) -> bool {

@@ -13,6 +13,7 @@ fn needs_constant(function: &str, position: u64) -> bool {
         "date_bin" => position != 1,
         "date_trunc" | "date_part" => position == 0,
         "digest" | "encode" | "decode" | "to_date" | "to_time" | "to_unixtime" => position > 0,
+        "get_field" | "arrow_metadata" => position > 0,
         _ => function.starts_with("to_timestamp") && position > 0,
     }
 }

@@ -3,12 +3,13 @@
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, cast};
 use datafusion::sql::sqlparser::ast::BinaryOperator;
 use fletch_udfs::sql::{Helper, has_part_of_a_day};
 
-use super::build::Names;
+use super::build::{self, Names};
 use super::expressions::{compared_by, rewrite_own, type_of};
 
 fn is_date(value: &Expr, schema: &DFSchema) -> bool {
@@ -81,6 +82,15 @@ fn measure_operands(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Exp
             by_length(call.params.order_by.iter_mut().map(|key| &mut key.expr), schema)
         }
         Expr::WindowFunction(call) => by_length(call.params.order_by.iter_mut().map(|key| &mut key.expr), schema),
+        Expr::InSubquery(InSubquery { expr: value, subquery, .. })
+        | Expr::SetComparison(SetComparison { expr: value, subquery, .. })
+            if is_interval(value, schema) =>
+        {
+            let (rows, mut values) = (&subquery.subquery, build::columns(&subquery.subquery));
+            by_length(&mut values, rows.schema());
+            subquery.subquery = build::project((**rows).clone(), build::named_like(values, rows))?.into();
+            by_length([&mut **value], schema)
+        }
         // A view has such joins already.
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::IsNotDistinctFrom, right })
             if is_ours(left) || is_ours(right) =>

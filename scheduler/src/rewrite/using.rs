@@ -70,6 +70,13 @@ fn keys_of(join: &ast::Join) -> Option<Vec<Ident>> {
     }
 }
 
+/// Before the joins are bracketed: whether the name is a key of `USING`, or may be one of a natural join.
+pub fn may_be_key(tables: &TableWithJoins, name: &str) -> bool {
+    let in_brackets = |table: &TableFactor| matches!(table, TableFactor::NestedJoin { table_with_joins, .. } if may_be_key(table_with_joins, name));
+    let has_key = |join| keys_of(join).is_some_and(|keys| keys.is_empty() || keys.iter().any(|key| key.value == name));
+    in_brackets(&tables.relation) || tables.joins.iter().any(|join| has_key(join) || in_brackets(&join.relation))
+}
+
 impl Bracketing {
     /// `qualifies_all` gives every bare key its table's name, which then shows in the names of results.
     pub fn new(qualifies_all: bool) -> Self {

@@ -21,6 +21,10 @@ fn intervals_count_by_their_whole_length() {
             (SELECT count(*) FROM i b WHERE b.i >= a.i) AS longer FROM i a; SELECT * FROM v ORDER BY n",
             "1,2,2 2,2,2",
         ),
+        (
+            "SELECT INTERVAL '36 hours' > ALL (SELECT INTERVAL '1 day') AS a, INTERVAL '24 hours' IN (SELECT INTERVAL '1 day') AS b",
+            "true,true",
+        ),
         ("SELECT DATE '2020-01-03' - INTERVAL '1' HOUR = TIMESTAMP '2020-01-02 23:00:00'", "true"),
         ("SELECT DATE '2020-01-01' + CAST(id || ' days' AS INTERVAL) FROM t WHERE id = 2", "2020-01-03"),
         (
@@ -50,6 +54,12 @@ fn numbers_and_patterns_are_read_whole() {
             "6",
         ),
         ("SELECT 'a_b' SIMILAR TO '[[:alnum:]_]+', 'a.b' SIMILAR TO '[[:alnum:]_]+'", "true,false"),
+        ("SELECT '_' SIMILAR TO '[]_]', '.' SIMILAR TO '[]_]', '[x' SIMILAR TO '[\\[]_'", "true,false,true"),
+        (
+            "WITH RECURSIVE z AS (WITH s AS (SELECT 2 AS n UNION ALL SELECT 1 ORDER BY 1 LIMIT 1) \
+            SELECT n FROM s UNION ALL SELECT n + 10 FROM z WHERE n < 9 LIMIT 30) SELECT * FROM z ORDER BY n",
+            "1 11",
+        ),
         ("SELECT count(t.*) FROM t LEFT JOIN t u ON t.id = u.x", "4"),
     ]);
 }
@@ -65,6 +75,7 @@ fn a_subquery_stays_one_constant() {
             "8 8 2 2",
         ),
         ("SELECT DISTINCT ON (a) x > (SELECT avg(x) FROM t) AS a, id FROM t ORDER BY a, id", "false,3 true,1"),
+        ("SELECT map(['a'], [id])[(SELECT 'a')] AS v FROM t ORDER BY v", "1 2 3 4"),
         ("SELECT k + (SELECT 1) AS a FROM t GROUP BY ROLLUP (a) HAVING grouping(a) = 0 ORDER BY a", "2 3"),
         (
             "SELECT sum(x) OVER w, max(x) OVER w FROM t WINDOW w AS (PARTITION BY x > (SELECT avg(x) FROM t)) ORDER BY id",

@@ -80,6 +80,13 @@ fn similar_pattern(pattern: &str) -> String {
     while let Some(letter) = letters.next() {
         match letter {
             '\\' => regex.extend([letter].into_iter().chain(letters.next())),
+            // First in its class, it is a letter.
+            ']' if open_classes > 0
+                && (regex.ends_with('[') || regex.ends_with("[^"))
+                && !regex.trim_end_matches('^').ends_with("\\[") =>
+            {
+                regex.push(letter)
+            }
             '%' if open_classes == 0 => regex.push_str(".*"),
             '_' if open_classes == 0 => regex.push('.'),
             _ => {
