@@ -41,6 +41,7 @@ struct Manner {
     qualifies_keys: bool,
     trusts_keys: bool,
     spells_stars: bool,
+    keys_yield_to_aliases: bool,
     names_sorted: bool,
     has_exact_names: bool,
     /// Keeps the other names as they are.
@@ -123,6 +124,8 @@ impl Attempts<'_> {
                 Manner { names_sorted: true, ..kept }
             } else if !has_exact_names && self.has_inexact_names()? {
                 Manner { has_exact_names: true, ..kept }
+            } else if !manner.keys_yield_to_aliases && self.has_join_by_names() {
+                Manner { keys_yield_to_aliases: true, ..Manner::default() }
             } else {
                 return Ok(Err(cause.into()));
             };
@@ -162,9 +165,12 @@ impl Attempts<'_> {
         self.words().any(|(_, keyword)| keyword == wanted)
     }
 
+    fn has_join_by_names(&self) -> bool {
+        self.has_word(Keyword::USING) || self.has_word(Keyword::NATURAL)
+    }
+
     fn may_have_star_over_keys(&self) -> bool {
-        self.tokens.iter().any(|token| token.token == Token::Mul)
-            && self.words().any(|(_, keyword)| matches!(keyword, Keyword::USING | Keyword::NATURAL))
+        self.tokens.iter().any(|token| token.token == Token::Mul) && self.has_join_by_names()
     }
 
     fn has_inexact_names(&self) -> Result<bool> {
@@ -241,7 +247,7 @@ impl Attempts<'_> {
             name_subqueries(&mut statement)?;
         }
         visit(&mut statement, &mut SortingByPosition)?;
-        let mut renaming = RenamingAliases::new(known, self.state);
+        let mut renaming = RenamingAliases::new(known, self.state, manner.keys_yield_to_aliases);
         visit(&mut statement, &mut renaming)?;
         visit(&mut statement, &mut Bracketing::new(manner.qualifies_keys))?;
         let bare_names = ambiguity::bare_names(&mut statement)?;

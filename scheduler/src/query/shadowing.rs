@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, Expr, Ident, SelectItem, SetExpr, Ta
 use fletch_udfs::Error;
 use itertools::Itertools;
 
-use super::mentions::{Scope, aliases, clauses};
+use super::mentions::{Around, Scope, aliases, clauses};
 use super::stars::{Shown, to_be_learnt};
 use super::syntax::selects_of;
 use super::trees::{all_of, derived};
@@ -87,13 +87,15 @@ pub struct RenamingAliases<'a> {
     known: &'a Shown,
     state: &'a SessionState,
     items: usize,
+    /// The statement has failed with the keys of its joins taken for columns, as where one is not grouped.
+    keys_yield: bool,
     /// The statement is to be planned once more, when its tables' columns are known.
     pub is_learning: bool,
 }
 
 impl<'a> RenamingAliases<'a> {
-    pub fn new(known: &'a Shown, state: &'a SessionState) -> Self {
-        Self { known, state, items: 0, is_learning: false }
+    pub fn new(known: &'a Shown, state: &'a SessionState, keys_yield: bool) -> Self {
+        Self { known, state, items: 0, keys_yield, is_learning: false }
     }
 
     fn rename(&mut self, select: &mut ast::Select, order: &mut Option<ast::OrderBy>) {
@@ -124,17 +126,18 @@ impl<'a> RenamingAliases<'a> {
             }
         };
         // As a column it would be ambiguous, unless it is the key of a join.
-        let is_key = |name: &str| select.from.iter().any(|item| may_be_key(item, name));
-        let ambiguous = namesakes
-            .iter()
-            .filter(|(name, columns)| **columns > 1 && !is_key(name))
-            .map(|(name, _)| *name)
-            .collect_vec();
-        let is_of_several = |name: &Ident| ambiguous.contains(&&name.value);
+        let is_key = |name: &String| select.from.iter().any(|item| may_be_key(item, name));
+        let (keys, others): (Vec<&String>, Vec<_>) = namesakes.keys().copied().partition(|name| is_key(name));
+        let can_be_no_column = |name: &Ident, around: Around| match keys.contains(&&name.value) {
+            true => self.keys_yield && !around.has_aggregate,
+            false => others.contains(&&name.value) && namesakes[&name.value] > 1,
+        };
         for (clause, expr) in clauses(select, order) {
             scope.each_part(expr, |part, around| match part {
                 Expr::Identifier(name) if scope.means_alias(clause, around) => rename(name),
-                Expr::Identifier(name) if is_of_several(name) && !around.has_subquery && !around.is_in_path => {
+                Expr::Identifier(name)
+                    if can_be_no_column(name, around) && !around.has_subquery && !around.is_in_path =>
+                {
                     rename(name)
                 }
                 _ => {}

@@ -40,3 +40,9 @@ impl Constants {
         expr.transform_up(mark_arguments).data()
     }
 }
+
+/// As a join's condition, the marked argument would be computed below the join, and so be a column again.
+pub fn has_mark(condition: &Expr) -> bool {
+    let is_mark = |part: &Expr| matches!(part, Expr::ScalarFunction(call) if Helper::named(call.name()) == Some(Helper::Constant));
+    condition.exists(|part| Ok(is_mark(part))).unwrap_or(false)
+}

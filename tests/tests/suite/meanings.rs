@@ -60,6 +60,7 @@ fn numbers_and_patterns_are_read_whole() {
             SELECT n FROM s UNION ALL SELECT n + 10 FROM z WHERE n < 9 LIMIT 30) SELECT * FROM z ORDER BY n",
             "1 11",
         ),
+        (r"SELECT '\_' SIMILAR TO '\\[]_]', '\.' SIMILAR TO '\\[]_]'", "true,false"),
         ("SELECT count(t.*) FROM t LEFT JOIN t u ON t.id = u.x", "4"),
     ]);
 }
@@ -76,6 +77,8 @@ fn a_subquery_stays_one_constant() {
         ),
         ("SELECT DISTINCT ON (a) x > (SELECT avg(x) FROM t) AS a, id FROM t ORDER BY a, id", "false,3 true,1"),
         ("SELECT map(['a'], [id])[(SELECT 'a')] AS v FROM t ORDER BY v", "1 2 3 4"),
+        (&format!("SELECT id FROM t WHERE {bin} > 2 ORDER BY id"), "3 4"),
+        ("SELECT id FROM (SELECT id, map(['a'], [x])[(SELECT 'a')] AS v FROM t) WHERE v > 5", "2"),
         ("SELECT k + (SELECT 1) AS a FROM t GROUP BY ROLLUP (a) HAVING grouping(a) = 0 ORDER BY a", "2 3"),
         (
             "SELECT sum(x) OVER w, max(x) OVER w FROM t WINDOW w AS (PARTITION BY x > (SELECT avg(x) FROM t)) ORDER BY id",

@@ -120,6 +120,7 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
             "SELECT count(*) AS k FROM ROWS JOIN (VALUES (2)) b(k) USING (k), (VALUES (0)) c(k) GROUP BY k HAVING k > 1",
             "1",
         ),
+        ("SELECT b.k AS k FROM ROWS JOIN (VALUES (1), (2)) b(k) USING (k) GROUP BY b.k HAVING k > 1", "2"),
         ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
         ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),
     ];

@@ -76,21 +76,19 @@ fn without_far_places(mut digits: String) -> String {
 
 /// It matches the whole text, and outside square brackets `%` and `_` are those of `LIKE`.
 fn similar_pattern(pattern: &str) -> String {
-    let (mut regex, mut letters, mut open_classes) = (String::new(), pattern.chars(), 0_usize);
+    let (mut regex, mut letters, mut open_classes) = (String::new(), pattern.chars().peekable(), 0_usize);
     while let Some(letter) = letters.next() {
         match letter {
             '\\' => regex.extend([letter].into_iter().chain(letters.next())),
-            // First in its class, it is a letter.
-            ']' if open_classes > 0
-                && (regex.ends_with('[') || regex.ends_with("[^"))
-                && !regex.trim_end_matches('^').ends_with("\\[") =>
-            {
-                regex.push(letter)
-            }
             '%' if open_classes == 0 => regex.push_str(".*"),
             '_' if open_classes == 0 => regex.push('.'),
+            '[' => {
+                open_classes += 1;
+                // First in its class, a `]` is a letter.
+                regex.extend([Some(letter), letters.next_if_eq(&'^'), letters.next_if_eq(&']')].into_iter().flatten());
+            }
             _ => {
-                open_classes = (open_classes + usize::from(letter == '[')).saturating_sub(usize::from(letter == ']'));
+                open_classes = open_classes.saturating_sub(usize::from(letter == ']'));
                 regex.push(letter);
             }
         }
