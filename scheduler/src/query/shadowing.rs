@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, Expr, Ident, SelectItem, SetExpr, Ta
 use fletch_udfs::Error;
 use itertools::Itertools;
 
-use super::mentions::{Around, Scope, aliases, clauses};
+use super::mentions::{Around, Scope, aliases, clauses, written_keys};
 use super::stars::{Shown, to_be_learnt};
 use super::syntax::selects_of;
 use super::trees::{all_of, derived};
@@ -128,8 +128,14 @@ impl<'a> RenamingAliases<'a> {
         // As a column it would be ambiguous, unless it is the key of a join.
         let is_key = |name: &String| select.from.iter().any(|item| may_be_key(item, name));
         let (keys, others): (Vec<&String>, Vec<_>) = namesakes.keys().copied().partition(|name| is_key(name));
+        // The failure may have been another `SELECT`'s.
+        let grouping = written_keys(&select.group_by);
+        let is_grouped_by =
+            |key: &str| grouping.iter().any(|own| matches!(own, Expr::Identifier(name) if name.value == key));
+        let may_yield = |key: &&String| self.keys_yield && scope.is_grouped && !is_grouped_by(key);
+        let yielding: Vec<&String> = keys.iter().copied().filter(may_yield).collect();
         let can_be_no_column = |name: &Ident, around: Around| match keys.contains(&&name.value) {
-            true => self.keys_yield && !around.has_aggregate,
+            true => yielding.contains(&&name.value) && !around.has_aggregate,
             false => others.contains(&&name.value) && namesakes[&name.value] > 1,
         };
         for (clause, expr) in clauses(select, order) {

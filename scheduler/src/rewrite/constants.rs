@@ -11,7 +11,7 @@ use super::subqueries::has_subquery;
 fn needs_constant(function: &str, position: u64) -> bool {
     match function {
         "date_bin" => position != 1,
-        "date_trunc" | "date_part" => position == 0,
+        "date_trunc" => position == 0,
         "digest" | "encode" | "decode" | "to_date" | "to_time" | "to_unixtime" => position > 0,
         "get_field" | "arrow_metadata" => position > 0,
         _ => function.starts_with("to_timestamp") && position > 0,

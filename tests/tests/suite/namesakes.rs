@@ -121,6 +121,11 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
             "1",
         ),
         ("SELECT b.k AS k FROM ROWS JOIN (VALUES (1), (2)) b(k) USING (k) GROUP BY b.k HAVING k > 1", "2"),
+        (
+            "WITH c AS (SELECT b.k AS k FROM ROWS JOIN (VALUES (1), (2)) b(k) USING (k) GROUP BY b.k HAVING k > 0) \
+            SELECT k + 10 AS k FROM ROWS JOIN c USING (k) GROUP BY k HAVING k > 1",
+            "12",
+        ),
         ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
         ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),
     ];
