@@ -7,7 +7,7 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion::prelude::{DataFrame, ident};
 use fletch_executor::cleanup::Aftermath;
 use fletch_executor::storage::{Access, Location};
-use fletch_scheduler::backend::Embedded;
+use fletch_scheduler::backend::{Embedded, with_constants_first};
 use fletch_scheduler::driver::{Driver, scan_of};
 use fletch_scheduler::messages::ModelFormat;
 use fletch_scheduler::{model_store, query, rewrite};
@@ -102,7 +102,8 @@ impl Model {
         let (state, plan) = data.into_parts();
         let driver = Driver::within(state.clone());
         let transformed = scan_of("transform", query::transformed(&driver, &self.fitted, plan).await?)?;
-        Ok(DataFrame::new(rewrite::with_sound_optimizer(state), transformed))
+        let state = with_constants_first(rewrite::with_sound_optimizer(state), driver.backend.clone());
+        Ok(DataFrame::new(state, transformed))
     }
 
     /// Transforms one batch, with no session or runtime, for serving. Skipped rows are left out, so match

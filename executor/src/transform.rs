@@ -59,9 +59,7 @@ pub fn as_files(plan: &LogicalPlan) -> Option<Arc<FileTable>> {
 fn as_stored(plan: &LogicalPlan) -> Option<Arc<dyn TableProvider>> {
     let LogicalPlan::TableScan(scan) = plan else { return None };
     let is_whole = scan.projection.is_none() && scan.filters.is_empty() && scan.fetch.is_none();
-    datafusion::datasource::source_as_provider(&scan.source)
-        .ok()
-        .filter(|table| is_whole && (table.is::<FileTable>() || table.is::<Frame>()))
+    table_of(plan).filter(|table| is_whole && (table.is::<FileTable>() || table.is::<Frame>()))
 }
 
 /// Whether each partition has the same rows in the same order in every scan.

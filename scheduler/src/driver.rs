@@ -22,7 +22,7 @@ use futures::future::BoxFuture;
 use itertools::Itertools;
 use parking_lot::Mutex;
 
-use crate::backend::{Backend, Batches, Embedded, Kept, Stock, Yields};
+use crate::backend::{Backend, Batches, Embedded, Kept, Stock, Yields, with_constants_first};
 use crate::keeping::Keeping;
 use crate::messages::{Explanation, InputDescription, type_name};
 use crate::progress::Watcher;
@@ -83,7 +83,8 @@ impl Driver {
         dialect.enable_subquery_sort_elimination = false;
         // DataFusion's two planners can disagree on whether a CASE may be null, and it would refuse the query for that.
         state.config_mut().options_mut().execution.skip_physical_aggregate_schema_check = true;
-        let context = SessionContext::new_with_state(with_sound_optimizer(state));
+        let context =
+            SessionContext::new_with_state(with_constants_first(with_sound_optimizer(state), backend.clone()));
         Self {
             keeping: Mutex::new(Keeping::start(&backend.local().disk)),
             backend,

@@ -1,6 +1,7 @@
 //! Where a plan runs: the only thing that differs between embedded mode and a cluster.
 
 mod cluster;
+mod constants;
 mod embedded;
 mod limits;
 mod staging;
@@ -19,6 +20,7 @@ use fletch_udfs::Result;
 use futures::stream::BoxStream;
 
 pub use cluster::{Cluster, ExecutorInfo};
+pub use constants::with_constants_first;
 pub use embedded::Embedded;
 pub use stock::{Homes, Kept, Stock};
 

@@ -60,12 +60,15 @@ pub struct Attempts<'a> {
     pub tables: &'a Tables,
     /// See [`DroppingSorts`].
     pub dropped_sorts: Vec<usize>,
+    /// See [`RenamingAliases`].
+    pub firm_keys: Vec<usize>,
 }
 
 pub struct Planned {
     pub plan: LogicalPlan,
     /// The columns that were given a name since they hold a parameter.
     pub named_columns: Vec<String>,
+    contested_keys: usize,
 }
 
 struct Prepared {
@@ -74,6 +77,7 @@ struct Prepared {
     named_columns: Vec<String>,
     has_hidden_star: bool,
     is_learning: bool,
+    contested_keys: usize,
 }
 
 impl Attempts<'_> {
@@ -86,7 +90,10 @@ impl Attempts<'_> {
                     manner.has_exact_names = true;
                     continue;
                 }
-                Ok(planned) => return self.without_mix_ups(planned, manner).await.map(Ok),
+                Ok(planned) => {
+                    let planned = self.with_fewest_keys_yielding(planned, manner).await?;
+                    return self.without_mix_ups(planned, manner).await.map(Ok);
+                }
                 Err(cause) => cause,
             };
             match cause.find_root() {
@@ -132,6 +139,18 @@ impl Attempts<'_> {
             first_cause = Some(cause);
         }
         Err(error!("too many of the query's names differ in letter case from their columns. Spell them exactly."))
+    }
+
+    /// The failure that made them all yield may have been that of one.
+    async fn with_fewest_keys_yielding(&mut self, mut planned: Planned, manner: Manner) -> Result<Planned> {
+        for key in (0..planned.contested_keys).filter(|_| manner.keys_yield_to_aliases) {
+            self.firm_keys.push(key);
+            match self.attempt(manner).await? {
+                Ok(better) => planned = better,
+                Err(_) => drop(self.firm_keys.pop()),
+            }
+        }
+        Ok(planned)
     }
 
     /// The corrected plan with as many of its subqueries' sorts as work. None if those are not what fails.
@@ -204,7 +223,7 @@ impl Attempts<'_> {
     async fn attempt(&self, manner: Manner) -> Result<Result<Planned, DataFusionError>> {
         let mut known = Shown::new();
         loop {
-            let Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning } =
+            let Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning, contested_keys } =
                 self.prepare(manner, &known)?;
             let (mut state, learning) = (self.state.clone(), Arc::new(LearningColumns::default()));
             state.register_relation_planner(Arc::new(MergingKeys))?;
@@ -228,7 +247,7 @@ impl Attempts<'_> {
                     let plan = if manner.has_exact_names { exact_names::without_calls(plan)? } else { plan };
                     let plan = if has_hidden_star { lone_star::restore(plan)? } else { plan };
                     ambiguity::check(&plan, &bare_names)?;
-                    return Ok(Ok(Planned { plan, named_columns }));
+                    return Ok(Ok(Planned { plan, named_columns, contested_keys }));
                 }
                 Err(cause) => return Ok(Err(cause)),
             }
@@ -247,7 +266,8 @@ impl Attempts<'_> {
             name_subqueries(&mut statement)?;
         }
         visit(&mut statement, &mut SortingByPosition)?;
-        let mut renaming = RenamingAliases::new(known, self.state, manner.keys_yield_to_aliases);
+        let firm_keys = manner.keys_yield_to_aliases.then_some(&self.firm_keys[..]);
+        let mut renaming = RenamingAliases::new(known, self.state, firm_keys);
         visit(&mut statement, &mut renaming)?;
         visit(&mut statement, &mut Bracketing::new(manner.qualifies_keys))?;
         let bare_names = ambiguity::bare_names(&mut statement)?;
@@ -273,6 +293,7 @@ impl Attempts<'_> {
         let has_hidden_star =
             self.tables.most_columns() >= lone_star::FEWEST_COLUMNS && lone_star::hide(&mut statement);
         visit(&mut statement, &mut NamingCalls)?;
-        Ok(Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning: renaming.is_learning })
+        let (is_learning, contested_keys) = (renaming.is_learning, renaming.contested);
+        Ok(Prepared { statement, bare_names, named_columns, has_hidden_star, is_learning, contested_keys })
     }
 }

@@ -22,6 +22,9 @@ pub struct Around {
     pub is_in_path: bool,
     /// It is a window's alias, without which `QUALIFY` would use no window.
     is_needed_window: bool,
+    is_in_grouping: bool,
+    /// It is in `grouping()`, and as a column it would be no key, or may be another table's than the key.
+    is_key_as_alias: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -111,8 +114,10 @@ fn plain_text(expr: &Expr) -> String {
 pub struct Scope<'a> {
     state: &'a SessionState,
     keys: HashSet<String>,
-    /// The aliases of windows that `QUALIFY` names, if it calls none.
-    windows: HashSet<String>,
+    /// The alias of the one window that `QUALIFY` names, if it calls none.
+    window: Option<String>,
+    /// Such aliases as that of `t.k AS k`.
+    echoes: HashSet<String>,
     pub is_grouped: bool,
     pub has_unnest: bool,
 }
@@ -120,7 +125,7 @@ pub struct Scope<'a> {
 impl<'a> Scope<'a> {
     /// For clauses in which no alias counts.
     pub fn ungrouped(state: &'a SessionState) -> Self {
-        Self { state, keys: HashSet::new(), windows: HashSet::new(), is_grouped: false, has_unnest: false }
+        Self { state, keys: HashSet::new(), window: None, echoes: HashSet::new(), is_grouped: false, has_unnest: false }
     }
 
     pub fn of(select: &ast::Select, state: &'a SessionState) -> Self {
@@ -142,7 +147,8 @@ impl<'a> Scope<'a> {
         Self {
             is_grouped: scope.is_grouped || !keys.is_empty(),
             keys: keys.into_iter().map(plain_text).collect(),
-            windows: needed_windows(select),
+            window: needed_window(select),
+            echoes: select.projection.iter().filter_map(echo).collect(),
             ..scope
         }
     }
@@ -158,7 +164,8 @@ impl<'a> Scope<'a> {
     /// For a bare name that is both a column and an alias.
     pub fn means_alias(&self, clause: Clause, around: Around) -> bool {
         match clause {
-            _ if around.has_aggregate || around.has_subquery || around.is_in_path => false,
+            _ if around.has_subquery || around.is_in_path => false,
+            _ if around.has_aggregate => around.is_key_as_alias,
             Clause::Order if !around.has_window => true,
             Clause::DistinctOn if around.is_whole_clause => true,
             Clause::Qualify if around.is_needed_window => true,
@@ -171,10 +178,13 @@ pub fn is_window(expr: &Expr) -> bool {
     matches!(expr, Expr::Function(call) if call.over.is_some())
 }
 
-fn needed_windows(select: &ast::Select) -> HashSet<String> {
-    let Some(condition) = select.qualify.as_ref().filter(|condition| !has_part(*condition, is_window)) else {
-        return HashSet::new();
-    };
+fn echo(item: &SelectItem) -> Option<String> {
+    let SelectItem::ExprWithAlias { expr: Expr::CompoundIdentifier(path), alias } = item else { return None };
+    (path.last()?.value == alias.value).then(|| alias.value.clone())
+}
+
+fn needed_window(select: &ast::Select) -> Option<String> {
+    let condition = select.qualify.as_ref().filter(|condition| !has_part(*condition, is_window))?;
     let is_named =
         |alias: &Ident| has_part(condition, |part| matches!(part, Expr::Identifier(name) if name.value == alias.value));
     let named = select.projection.iter().filter_map(|item| match item {
@@ -184,7 +194,7 @@ fn needed_windows(select: &ast::Select) -> HashSet<String> {
         _ => None,
     });
     // Beside another, this one may well mean the column.
-    named.exactly_one().into_iter().collect()
+    named.exactly_one().ok()
 }
 
 fn add_keys<'a>(key: &'a Expr, select: &'a ast::Select, keys: &mut Vec<&'a Expr>) {
@@ -228,10 +238,14 @@ impl<F: FnMut(&mut Expr, Around)> VisitorMut for Parts<'_, F> {
         if let Expr::Function(call) = expr {
             let is_aggregate = state.aggregate_functions().contains_key(&name_of(call));
             around.has_aggregate |= is_aggregate && call.over.is_none();
+            around.is_in_grouping |= name_of(call) == "grouping";
             around.has_window |= call.over.is_some();
         }
-        around.is_needed_window = matches!(expr, Expr::Identifier(name) if self.scope.windows.contains(&name.value));
+        around.is_needed_window =
+            matches!(expr, Expr::Identifier(name) if self.scope.window.as_ref() == Some(&name.value));
         around.has_key |= !keys.is_empty() && keys.contains(&plain_text(expr));
+        let is_echo = matches!(expr, Expr::Identifier(name) if self.scope.echoes.contains(&name.value));
+        around.is_key_as_alias = around.is_in_grouping && (is_echo || !around.has_key);
         (around.has_subquery, around.is_in_path) = (self.subqueries > 0, self.paths.contains(&(&raw const *expr)));
         if let Expr::CompoundFieldAccess { root, access_chain: steps } = expr {
             let is_first = matches!((&**root, &steps[..]), (Expr::Identifier(_), [AccessExpr::Dot(_), ..]));

@@ -254,8 +254,9 @@ impl<'a> Setting<'a> {
             column_names,
             tables: &tables,
             dropped_sorts: Vec::new(),
+            firm_keys: Vec::new(),
         };
-        let Planned { plan, named_columns } =
+        let Planned { plan, named_columns, .. } =
             attempts.clone().plan().await?.map_err(|cause| explain(cause, table_names()))?;
         match self.parameters {
             Parameters::Bound(_) => check_bound(&plan)?,

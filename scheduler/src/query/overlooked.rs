@@ -46,6 +46,17 @@ fn without_positions_in_sets(select: &mut ast::Select) {
     }
 }
 
+/// As in Spark and DuckDB, these keep the left table's rows.
+fn give_joins_sides(tables: &mut ast::TableWithJoins) {
+    for join in &mut tables.joins {
+        match &join.join_operator {
+            JoinOperator::Semi(on) => join.join_operator = JoinOperator::LeftSemi(on.clone()),
+            JoinOperator::Anti(on) => join.join_operator = JoinOperator::LeftAnti(on.clone()),
+            _ => {}
+        }
+    }
+}
+
 fn check_select(select: &ast::Select) -> Result<()> {
     ensure!(select.prewhere.is_none(), "PREWHERE is not supported. Write WHERE.");
     ensure!(select.connect_by.is_empty(), "CONNECT BY and START WITH are not supported. Write WITH RECURSIVE.");
@@ -106,6 +117,13 @@ fn keep_whole_union(table: &mut ast::Cte) -> Result<()> {
     Ok(())
 }
 
+fn check_query(query: &ast::Query) -> Result<()> {
+    if let Some(clause @ (ast::ForClause::Json { .. } | ast::ForClause::Xml { .. })) = &query.for_clause {
+        bail!("{clause} is not supported. For JSON, use --format json or COPY.");
+    }
+    query.pipe_operators.iter().try_for_each(check_pipe)
+}
+
 fn check_pipe(step: &PipeOperator) -> Result<()> {
     use JoinOperator::{FullOuter, Right, RightOuter};
     let is_heeded = match step {
@@ -135,8 +153,10 @@ fn check_column(column: &ast::ColumnDef) -> Result<()> {
 }
 
 /// These take each row, whether or not it repeats another.
-fn ignores_distinct(aggregate: &str) -> bool {
-    matches!(aggregate, "corr" | "nth_value") || aggregate.starts_with("covar") || aggregate.starts_with("regr_")
+fn ignores_distinct(function: &str) -> bool {
+    matches!(function, "corr" | "nth_value" | "lag" | "lead")
+        || function.starts_with("covar")
+        || function.starts_with("regr_")
 }
 
 impl Overlooked<'_> {
@@ -178,6 +198,7 @@ impl VisitorMut for Overlooked<'_> {
     fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<Error> {
         flow(check_select(select).and_then(|()| without_modifiers(&mut select.group_by)))?;
         without_positions_in_sets(select);
+        select.from.iter_mut().for_each(give_joins_sides);
         ControlFlow::Continue(())
     }
 
@@ -187,7 +208,7 @@ impl VisitorMut for Overlooked<'_> {
     }
 
     fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
-        flow(query.pipe_operators.iter().try_for_each(check_pipe))
+        flow(check_query(query))
     }
 
     fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
@@ -202,6 +223,9 @@ impl VisitorMut for Overlooked<'_> {
     }
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Error> {
+        if let TableFactor::NestedJoin { table_with_joins, .. } = table {
+            give_joins_sides(table_with_joins);
+        }
         flow(check_table(table))
     }
 

@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, Expr, Ident, SelectItem, SetExpr, Ta
 use fletch_udfs::Error;
 use itertools::Itertools;
 
-use super::mentions::{Around, Scope, aliases, clauses, written_keys};
+use super::mentions::{Around, Scope, aliases, clauses};
 use super::stars::{Shown, to_be_learnt};
 use super::syntax::selects_of;
 use super::trees::{all_of, derived};
@@ -87,15 +87,18 @@ pub struct RenamingAliases<'a> {
     known: &'a Shown,
     state: &'a SessionState,
     items: usize,
-    /// The statement has failed with the keys of its joins taken for columns, as where one is not grouped.
-    keys_yield: bool,
+    /// Some where the statement has failed with the keys of its joins taken for columns, as where one is not grouped.
+    /// They then yield to aliases, but for these, which are places in `contested`.
+    firm_keys: Option<&'a [usize]>,
+    /// How many keys may yield.
+    pub contested: usize,
     /// The statement is to be planned once more, when its tables' columns are known.
     pub is_learning: bool,
 }
 
 impl<'a> RenamingAliases<'a> {
-    pub fn new(known: &'a Shown, state: &'a SessionState, keys_yield: bool) -> Self {
-        Self { known, state, items: 0, keys_yield, is_learning: false }
+    pub fn new(known: &'a Shown, state: &'a SessionState, firm_keys: Option<&'a [usize]>) -> Self {
+        Self { known, state, items: 0, firm_keys, contested: 0, is_learning: false }
     }
 
     fn rename(&mut self, select: &mut ast::Select, order: &mut Option<ast::OrderBy>) {
@@ -127,16 +130,15 @@ impl<'a> RenamingAliases<'a> {
         };
         // As a column it would be ambiguous, unless it is the key of a join.
         let is_key = |name: &String| select.from.iter().any(|item| may_be_key(item, name));
-        let (keys, others): (Vec<&String>, Vec<_>) = namesakes.keys().copied().partition(|name| is_key(name));
-        // The failure may have been another `SELECT`'s.
-        let grouping = written_keys(&select.group_by);
-        let is_grouped_by =
-            |key: &str| grouping.iter().any(|own| matches!(own, Expr::Identifier(name) if name.value == key));
-        let may_yield = |key: &&String| self.keys_yield && scope.is_grouped && !is_grouped_by(key);
-        let yielding: Vec<&String> = keys.iter().copied().filter(may_yield).collect();
+        let keys = namesakes.keys().copied().filter(|name| is_key(name)).sorted().collect_vec();
+        let mut yielding = Vec::new();
+        for key in keys.iter().copied().filter(|_| scope.is_grouped) {
+            yielding.extend(self.firm_keys.is_some_and(|firm| !firm.contains(&self.contested)).then_some(key));
+            self.contested += 1;
+        }
         let can_be_no_column = |name: &Ident, around: Around| match keys.contains(&&name.value) {
             true => yielding.contains(&&name.value) && !around.has_aggregate,
-            false => others.contains(&&name.value) && namesakes[&name.value] > 1,
+            false => namesakes.get(&name.value).is_some_and(|tables| *tables > 1),
         };
         for (clause, expr) in clauses(select, order) {
             scope.each_part(expr, |part, around| match part {

@@ -4,10 +4,11 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{Column, JoinConstraint, JoinType, NullEquality, Result};
+use datafusion::common::{Column, DFSchema, JoinConstraint, JoinType, NullEquality, Result};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr, Union, Window, lit,
+    Aggregate, Distinct, EmptyRelation, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr, Union,
+    Window, lit,
 };
 
 /// Names that no user's column has.
@@ -54,6 +55,11 @@ pub fn named_like(values: impl IntoIterator<Item = Expr>, model: &LogicalPlan) -
     // DataFusion takes this column away when it resolves `grouping()`.
     let stays = |(_, column): &(Expr, Column)| column.name != Aggregate::INTERNAL_GROUPING_ID;
     values.into_iter().zip(model.schema().columns()).filter(stays).map(named).collect()
+}
+
+/// Without columns.
+pub fn one_row() -> LogicalPlan {
+    LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: true, schema: Arc::new(DFSchema::empty()) })
 }
 
 pub fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {

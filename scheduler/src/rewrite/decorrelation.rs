@@ -19,6 +19,7 @@ use fletch_udfs::{bail, ensure};
 use itertools::Itertools;
 
 use super::build::{self, Names};
+use super::grouping_sets::as_union;
 use super::orders::with_keys_shown;
 use super::steadiness::is_steady;
 
@@ -192,7 +193,10 @@ impl<'a> Outer<'a> {
                     build::join(values_taken, groups.plan, JoinType::Left, domain.put_into_all(groups.conditions)?)?;
                 Freed { plan: all, conditions: domain.conditions() }.project(build::named_like(values, plan))
             }
-            LogicalPlan::Aggregate(aggregate) => self.grouped(aggregate),
+            LogicalPlan::Aggregate(aggregate) => match &aggregate.group_expr[..] {
+                [Expr::GroupingSet(sets)] => self.free(&as_union(aggregate, sets, self.names)?),
+                _ => self.grouped(aggregate),
+            },
             LogicalPlan::Window(window) => self.free_window(window),
             LogicalPlan::Limit(limit) => self.free(&self.as_window(limit)?),
             LogicalPlan::Join(join) => self.free_join(join),
@@ -283,10 +287,6 @@ impl<'a> Outer<'a> {
     }
 
     fn grouped(&self, Aggregate { input, group_expr, aggr_expr, .. }: &Aggregate) -> Result<Freed> {
-        ensure!(
-            !group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))),
-            "a subquery that reads the outer query's columns cannot have GROUPING SETS, ROLLUP or CUBE. {WAY_OUT}"
-        );
         let (input, keys, mut groups) = self.keyed_input(input, &[&group_expr[..], aggr_expr].concat())?;
         let aggregates = groups.split_off(group_expr.len());
         input.map(|rows| build::aggregate(rows, [groups, keys].concat(), aggregates))

@@ -9,7 +9,10 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
-use datafusion::logical_expr::{Aggregate, Expr, Filter, Join, JoinType, LogicalPlan, Projection, Window};
+use datafusion::logical_expr::{
+    Aggregate, Distinct, DistinctOn, Expr, Filter, Join, JoinType, LogicalPlan, Projection, Window,
+};
+use fletch_udfs::ensure;
 use fletch_udfs::sql::map_keeping_names;
 
 use super::build::{self, Names};
@@ -31,6 +34,7 @@ fn compute(plan: LogicalPlan, names: &Names, is_wanted: impl Fn(&Expr) -> bool) 
         let node = with_draws_lifted(node)?;
         let is_heeded = match &node {
             LogicalPlan::Filter(filter) => !is_plain_sample(filter),
+            LogicalPlan::Distinct(Distinct::On(_)) => true,
             other => matches!(other, LogicalPlan::Projection(_) | LogicalPlan::Aggregate(_) | LogicalPlan::Window(_)),
         };
         let mut has_wanted = false;
@@ -60,6 +64,18 @@ fn is_draw(expr: &Expr) -> bool {
     }
 }
 
+/// Whether DataFusion writes it out with two copies of a draw.
+fn draws_twice(expr: &Expr) -> bool {
+    match expr {
+        Expr::Between(between) => between.expr.is_volatile(),
+        Expr::InList(list) => list.list.len() > 1 && list.expr.is_volatile(),
+        Expr::ScalarFunction(call) if matches!(call.name(), "coalesce" | "nvl") => {
+            call.args.iter().rev().skip(1).any(Expr::is_volatile)
+        }
+        _ => false,
+    }
+}
+
 /// An inner join's condition is a filter on its pairs.
 fn with_draws_lifted(node: LogicalPlan) -> Result<LogicalPlan> {
     match node {
@@ -69,6 +85,13 @@ fn with_draws_lifted(node: LogicalPlan) -> Result<LogicalPlan> {
             let (drawing, others): (Vec<_>, Vec<_>) =
                 join.filter.iter().flat_map(split_conjunction).cloned().partition(Expr::is_volatile);
             build::filter(LogicalPlan::Join(Join { filter: conjunction(others), ..join }), drawing)
+        }
+        LogicalPlan::Join(Join { filter: Some(ref on), .. }) => {
+            ensure!(
+                !on.exists(|part| Ok(draws_twice(part)))?,
+                "in an outer join's ON, random() cannot stand under BETWEEN, IN or coalesce. Compare it with < or >, or select it in a subquery."
+            );
+            Ok(node)
         }
         other => Ok(other),
     }
@@ -118,6 +141,9 @@ fn with_draws_below(node: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
         }
         LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) => {
             build::aggregate(drawn(input)?, group_expr, aggr_expr)
+        }
+        LogicalPlan::Distinct(Distinct::On(rows)) => {
+            Ok(LogicalPlan::Distinct(Distinct::On(DistinctOn { input: Arc::new(drawn(rows.input)?), ..rows })))
         }
         other => Ok(other),
     }

@@ -9,6 +9,7 @@ use datafusion::logical_expr::{AggregateUDF, Distinct, Expr, ExprSchemable, Logi
 use fletch_udfs::sql::{FloatExtreme, Helper};
 
 use super::build;
+use super::constants::as_constant;
 use super::expressions::{compared_by, rewrite_own, type_of};
 
 /// After coercion.
@@ -52,7 +53,8 @@ pub fn plain(value: Expr, schema: &DFSchema) -> Expr {
         Expr::Literal(ScalarValue::Float32(real), _) => real.is_none_or(|real| real.is_normal() || real.to_bits() == 0),
         Expr::Cast(cast) => type_of(&cast.expr, schema).is_integer(),
         Expr::ScalarFunction(call) => Helper::named(call.name()) == Some(Helper::PlainFloat),
-        _ => false,
+        // As a percentile, it must come to a literal.
+        other => as_constant(other).is_some(),
     };
     if is_plain || !holds_floats(&value, schema) { value } else { Helper::PlainFloat.call(vec![value]) }
 }

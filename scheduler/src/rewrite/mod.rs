@@ -4,7 +4,7 @@
 
 pub(crate) mod build;
 mod casts;
-mod constants;
+pub(crate) mod constants;
 mod decimals;
 mod decorrelation;
 pub(crate) mod dependencies;
@@ -13,6 +13,7 @@ pub(crate) mod expressions;
 pub(crate) mod fences;
 mod floats;
 mod group_keys;
+mod grouping_sets;
 mod integers;
 mod intervals;
 mod long_limits;

@@ -17,7 +17,6 @@ use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggreg
 use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::constants::has_mark;
 use super::dependencies::doubt_dependencies;
 use super::fences::{DoubtProperties, insert_fencing};
 use super::offsets::PinSortsOfOffsets;
@@ -150,16 +149,15 @@ fn extract_plain_keys(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result
 /// DataFusion moves a condition that reads no aggregate below the aggregate. There a constant one leaves the row that
 /// `count(*)` gives for no rows. It also moves a `random() < 0.5` of an outer join's `ON` to one side.
 fn push_down_steady_filter(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-    let (mut below, mut has_constant, mut draws, mut is_marked) = (&plan, false, false, false);
+    let (mut below, mut has_constant, mut draws) = (&plan, false, false);
     while let LogicalPlan::Filter(filter) = below {
         has_constant |= split_conjunction(&filter.predicate).into_iter().any(|condition| !condition.any_column_refs());
         draws |= filter.predicate.is_volatile();
-        is_marked |= has_mark(&filter.predicate);
         below = &filter.input;
     }
     let must_stay = match below {
         LogicalPlan::Aggregate(_) | LogicalPlan::Window(_) | LogicalPlan::Distinct(_) => has_constant || draws,
-        LogicalPlan::Join(join) => draws || is_marked || join.filter.as_ref().is_some_and(Expr::is_volatile),
+        LogicalPlan::Join(join) => draws || join.filter.as_ref().is_some_and(Expr::is_volatile),
         _ => false,
     };
     if must_stay { Ok(Transformed::no(plan)) } else { PushDownFilter::new().rewrite(plan, config) }

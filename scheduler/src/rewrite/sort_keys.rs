@@ -83,5 +83,5 @@ pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
             other => other,
         }))
     };
-    plan.transform_up(rewrite).data()
+    plan.transform_up_with_subqueries(rewrite).data()
 }

@@ -22,7 +22,7 @@ use fletch_udfs::{bail, ensure};
 use itertools::Itertools;
 
 use super::build::{self, Names};
-use super::constants::Constants;
+use super::constants::{Constants, as_constant, can_be_set_aside, set_aside};
 use super::decorrelation::{Freed, Outer, WAY_OUT, beside, has_column, map_columns, outer_references};
 use super::orders::{passes_order_on, with_keys_shown};
 
@@ -35,6 +35,12 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
                 aggregate.aggr_expr.iter().all(|call| call.any_column_refs() || !call.contains_outer()),
                 "an aggregate in a subquery reads only the outer query's columns. Move it out to that query."
             );
+        }
+        if matches!(node, LogicalPlan::Values(_)) {
+            return node.map_expressions(|value| match can_be_set_aside(&value) {
+                true => set_aside(value, |query| in_expressions(query, names)).map(Transformed::yes),
+                false => Ok(Transformed::no(value)),
+            });
         }
         let is_lateral = matches!(&node, LogicalPlan::Join(join) if is_lateral(&join.right));
         let is_movable = matches!(node.inputs().len(), 1 | 2) && !matches!(node, LogicalPlan::Limit(_));
@@ -63,8 +69,10 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
     Ok(joined)
 }
 
-fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
+/// One that is still to be joined.
+pub(super) fn subquery_of(expr: &Expr) -> Option<&LogicalPlan> {
     match expr {
+        _ if as_constant(expr).is_some() => None,
         Expr::ScalarSubquery(subquery)
         | Expr::Exists(Exists { subquery, .. })
         | Expr::InSubquery(InSubquery { subquery, .. })
@@ -130,6 +138,7 @@ fn in_join(join: Join, names: &Names) -> Result<LogicalPlan> {
         return filtered(rebuilt(Join { filter: None, ..join })?, on, names);
     }
     let mut sides = [&join.left, &join.right].map(|side| Rows::new((**side).clone(), names));
+    let on = Constants::default().set_aside_in(on, |query| in_expressions(query, names))?;
     let on = on.transform_up(|expr| {
         let Some(subquery) = subquery_of(&expr) else { return Ok(Transformed::no(expr)) };
         let read = outer_references(subquery).into_iter().chain(expr.column_refs().into_iter().cloned()).collect_vec();
@@ -218,7 +227,7 @@ impl<'a> Rows<'a> {
     }
 
     fn evaluate_all(&mut self, expr: Expr) -> Result<Expr> {
-        let expr = self.constants.mark(expr)?;
+        let expr = self.constants.set_aside_in(expr, |query| in_expressions(query, self.names))?;
         let evaluate = |expr: Expr| {
             let Some(subquery) = subquery_of(&expr) else { return Ok(Transformed::no(expr)) };
             if let Some(known) = self.evaluated.get(&expr) {
@@ -336,7 +345,7 @@ impl<'a> Rows<'a> {
         let ((numbering, number), (marker, has_partner)) = (names.alias(row_number()), names.alias(lit(true)));
         self.plan = build::window(before.clone(), vec![numbering])?;
         self.join(Freed { plan: build::extend(partners.plan, vec![marker])?, ..partners }, JoinType::Left)?;
-        let carried = build::columns(&before).into_iter().map(|column| names.alias(first_value(column, Vec::new())));
+        let carried = build::columns(&before).into_iter().map(|column| names.alias(any_of(column)));
         let (mut calls, carried): (Vec<_>, Vec<_>) = carried.unzip();
         let mut values = Vec::new();
         for call in &aggregate.aggr_expr {
@@ -357,7 +366,7 @@ impl<'a> Rows<'a> {
     fn scalar(&mut self, subquery: &LogicalPlan) -> Result<Expr> {
         let (original, first) = (self.original.clone(), build::columns(subquery).swap_remove(0));
         let (outer, of_aggregate) = (Outer::new(&original, subquery, self.names), over_one_aggregate(subquery));
-        let counted = [first_value(first.clone(), Vec::new()), count(lit(1))];
+        let counted = [any_of(first.clone()), count(lit(1))];
         if !outer.is_referred_to() && of_aggregate.is_some() {
             let (value, column) = self.names.alias(first);
             return self.join_one_row(build::project(subquery.clone(), vec![value])?).map(|()| column);
@@ -374,6 +383,11 @@ impl<'a> Rows<'a> {
         };
         beside(&original, map_columns(value.clone().unalias(), of_column)?)
     }
+}
+
+/// For a column that has one value in each group.
+fn any_of(column: Expr) -> Expr {
+    first_value(Helper::Carried.call(vec![column]), Vec::new())
 }
 
 /// The value and the aggregate of a subquery that has exactly one row, since it aggregates without GROUP BY.

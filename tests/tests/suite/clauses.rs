@@ -71,6 +71,10 @@ fn each_row_gets_one_draw_of_its_own() {
             "SELECT count(DISTINCT m.k) FROM (SELECT DISTINCT k FROM many) g LEFT JOIN many m ON g.k = m.k AND random() < 0.5",
             "100",
         ),
+        (
+            "SELECT count(*) BETWEEN 1650 AND 2350 FROM (SELECT DISTINCT ON (id) random() BETWEEN 0.1 AND 0.2 AS s FROM many) WHERE s",
+            "true",
+        ),
         ("SELECT count(b) FROM (SELECT coalesce(nullif(floor(random() * 2), 0), 5) AS b FROM many)", "20000"),
         (
             "SELECT count(DISTINCT k) FROM (SELECT DISTINCT k FROM many) g JOIN many USING (k) WHERE random() < 0.5",
@@ -107,6 +111,9 @@ fn a_clause_that_would_do_nothing_is_refused() {
         ),
         ("SELECT abs(sum(x)) OVER () FROM t", "takes no OVER"),
         ("SELECT count(abs(DISTINCT x)) FROM t", "takes no DISTINCT"),
+        ("SELECT lag(DISTINCT k) OVER (ORDER BY id) FROM t", "lag takes no DISTINCT"),
+        ("SELECT id FROM t FOR JSON AUTO", "--format json"),
+        ("SELECT * FROM t a LEFT JOIN t b ON random() BETWEEN 0.1 AND 0.2", "Compare it with < or >"),
         ("SELECT sum(0.5)(x) FROM t", "one pair of brackets"),
         ("SELECT * REPLACE (1 AS idd) FROM t", "REPLACE: there is no column 'idd'"),
         ("SELECT * ILIKE 'i%' FROM t", "Name the columns"),

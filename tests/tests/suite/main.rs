@@ -47,6 +47,7 @@ mod spark_sql;
 mod spellings;
 mod sql;
 mod storms;
+mod subqueries;
 mod tails;
 mod wide;
 mod windows;

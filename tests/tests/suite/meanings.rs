@@ -125,6 +125,14 @@ fn repeated_keys_and_fields_of_structs_can_be_planned() {
 }
 
 #[test]
+fn a_semi_or_anti_join_keeps_the_left_rows() {
+    check(&[
+        ("SELECT t.id FROM t SEMI JOIN t u ON t.id = u.k ORDER BY 1", "1 2"),
+        ("SELECT t.id FROM (t ANTI JOIN t u ON t.id = u.k) ORDER BY 1", "3 4"),
+    ]);
+}
+
+#[test]
 fn what_would_be_misread_is_refused() {
     check_refused(&[
         ("SELECT DATE '2020-01-01' + CAST(id || ' hours' AS INTERVAL) FROM t", "CAST(the_date AS TIMESTAMP)"),

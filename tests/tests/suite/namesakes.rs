@@ -126,6 +126,16 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
             SELECT k + 10 AS k FROM ROWS JOIN c USING (k) GROUP BY k HAVING k > 1",
             "12",
         ),
+        (
+            "WITH c AS (SELECT b.k AS k FROM ROWS JOIN (VALUES (1), (2)) b(k) USING (k) GROUP BY b.k HAVING k > 0) \
+            SELECT a.k + 10 AS k FROM (VALUES (1), (2)) a(k) JOIN c USING (k) GROUP BY a.k HAVING k > 1",
+            "12",
+        ),
+        (
+            "SELECT b.k AS k FROM ROWS JOIN (VALUES (2)) b(k) USING (k) GROUP BY ROLLUP (b.k) HAVING grouping(k) = 0",
+            "2",
+        ),
+        ("SELECT k + 1 AS x FROM ROWS GROUP BY ROLLUP (k + 1) HAVING grouping(x) = 0 ORDER BY 1", "2 3"),
         ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
         ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),
     ];

@@ -77,9 +77,12 @@ fn bind_expression(expr: Expr, schema: &DFSchemaRef) -> Result<Transformed<Expr>
                 return fitted.bind_call(&call.args, schema).map(Transformed::yes);
             } else if let Some(plain) = function.downcast_ref::<PlainFunction>() {
                 return Ok(plain.bind_call(&call.args, schema)?.map_or(Transformed::no(expr), Transformed::yes));
-            } else if function.is::<BoundFunction>() || function.downcast_ref() == Some(&Helper::PlainFloat) {
+            } else if function.is::<BoundFunction>() || Helper::of(&expr).is_some_and(Helper::keeps_description) {
                 return Ok(Transformed::no(expr));
             }
+        }
+        Expr::AggregateFunction(call) if call.params.args.first().and_then(Helper::of) == Some(Helper::Carried) => {
+            return Ok(Transformed::no(expr));
         }
         Expr::Cast(_) | Expr::TryCast(_) | Expr::Negative(_) | Expr::AggregateFunction(_) | Expr::WindowFunction(_) => {
         }

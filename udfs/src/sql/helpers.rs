@@ -3,10 +3,10 @@
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray, StringArray, make_array};
-use datafusion::arrow::compute::{cast, partition};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DECIMAL256_MAX_PRECISION, DataType, FieldRef, Float32Type, Float64Type, Int64Type};
+use datafusion::common::Result;
 use datafusion::common::utils::normalize_float_zero;
-use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
@@ -34,8 +34,8 @@ pub enum Helper {
     /// Floats, also inside other values, with -0.0 made 0.0 and every NaN the one that Arrow orders last. The processor's
     /// own, from 0/0, comes first.
     PlainFloat,
-    /// Its first argument, as one value where all rows have the same.
-    Constant,
+    /// Its argument, for an aggregate that only hands it on, and so keeps its categories.
+    Carried,
     /// An interval's nanoseconds.
     IntervalLength,
     /// An interval, where it has no part of a day.
@@ -54,7 +54,7 @@ impl Helper {
             OnlyRow,
             Shielded,
             PlainFloat,
-            Constant,
+            Carried,
             IntervalLength,
             WholeDays,
             SimilarPattern,
@@ -65,6 +65,17 @@ impl Helper {
 
     pub fn call(self, args: Vec<Expr>) -> Expr {
         ScalarUDF::from(self).call(args)
+    }
+
+    /// The one that `expr` is a call of.
+    pub(super) fn of(expr: &Expr) -> Option<Self> {
+        let Expr::ScalarFunction(call) = expr else { return None };
+        call.func.inner().downcast_ref().copied()
+    }
+
+    /// Whether its first argument's categories and annotations hold for what it gives.
+    pub(super) fn keeps_description(self) -> bool {
+        matches!(self, Self::PlainFloat | Self::Carried | Self::OnlyRow)
     }
 }
 
@@ -122,7 +133,7 @@ impl ScalarUDFImpl for Helper {
             Self::OnlyRow => "fletch_only_row",
             Self::Shielded => "fletch_shielded",
             Self::PlainFloat => "fletch_plain_float",
-            Self::Constant => "fletch_constant",
+            Self::Carried => "fletch_carried",
             Self::IntervalLength => "fletch_interval_length",
             Self::WholeDays => "fletch_whole_days",
             Self::SimilarPattern => "fletch_similar_pattern",
@@ -142,14 +153,14 @@ impl ScalarUDFImpl for Helper {
             | Self::OnlyRow
             | Self::Shielded
             | Self::PlainFloat
-            | Self::Constant
+            | Self::Carried
             | Self::WholeDays => types[0].clone(),
         })
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
         let field = &args.arg_fields[0];
-        if matches!(self, Self::PlainFloat | Self::Constant) {
+        if self.keeps_description() {
             return Ok(field.clone());
         }
         let mut column = ColumnInfo::from_field(field);
@@ -161,7 +172,7 @@ impl ScalarUDFImpl for Helper {
 
     fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
         match self {
-            Self::Uncategorised | Self::Shielded => {}
+            Self::Uncategorised | Self::Shielded | Self::Carried => {}
             Self::PlainFloat => {
                 return Ok(ColumnarValue::Array(plain_floats(&args.args[0].to_array(args.number_rows)?)?));
             }
@@ -178,13 +189,6 @@ impl ScalarUDFImpl for Helper {
                 let texts: StringArray =
                     doubles(&floats)?.iter().map(|number| number.map(digits).map(without_far_places)).collect();
                 return Ok(ColumnarValue::Array(Arc::new(texts)));
-            }
-            Self::Constant => {
-                if let ColumnarValue::Array(copies) = &args.args[0]
-                    && partition(std::slice::from_ref(copies))?.len() == 1
-                {
-                    return Ok(ColumnarValue::Scalar(ScalarValue::try_from_array(copies, 0)?));
-                }
             }
             Self::IntervalLength => return Ok(intervals::lengths(&args.args[0].to_array(args.number_rows)?)?.into()),
             Self::WholeDays => intervals::check_whole_days(&args.args[0].to_array(args.number_rows)?)?,
