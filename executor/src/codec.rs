@@ -7,12 +7,14 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, not_impl_err};
 use datafusion::config::ConfigOptions;
 use datafusion::execution::TaskContext;
-use datafusion::functions::datetime;
+use datafusion::functions::{all_default_functions, datetime};
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use fletch_udfs::program::Summarize;
-use fletch_udfs::sql::{BoundFunction, Checked, DistinctList, FloatExtreme, Helper, WindowAggregate, WindowValue};
+use fletch_udfs::sql::{
+    BoundFunction, Checked, DistinctList, FloatExtreme, Helper, Varying, WindowAggregate, WindowValue,
+};
 
 use crate::fence::Fence;
 use crate::first_rows::Placing;
@@ -28,6 +30,7 @@ use crate::write::Write;
 const OURS: u8 = 0;
 /// The first byte of an encoded function.
 const BOUND: u8 = b'b';
+const VARYING: u8 = b'v';
 const ZONED: u8 = b'z';
 
 #[derive(Debug, Default)]
@@ -104,6 +107,9 @@ impl PhysicalExtensionCodec for Codec {
         if let Some(bound) = function.inner().downcast_ref::<BoundFunction>() {
             out.push(BOUND);
             out.extend_from_slice(bound.encode()?);
+        } else if let Some(varying) = function.inner().downcast_ref::<Varying>() {
+            out.push(VARYING);
+            self.try_encode_udf(varying.inner(), out)?;
         } else if let Some(zone) = time_zone_of(function) {
             out.push(ZONED);
             out.extend_from_slice(zone.as_bytes());
@@ -114,6 +120,14 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
         let function = match bytes {
             [BOUND, rest @ ..] => Some(BoundFunction::decode(rest)?.into()),
+            [VARYING, rest @ ..] => {
+                let name = Varying::inner_name(name).unwrap_or(name);
+                let inner = match all_default_functions().into_iter().find(|function| function.name() == name) {
+                    Some(registered) if rest.is_empty() => registered,
+                    _ => self.try_decode_udf(name, rest)?,
+                };
+                Some(Varying::new(inner).into())
+            }
             [ZONED, zone @ ..] => in_time_zone(name, &String::from_utf8_lossy(zone)),
             _ => Helper::named(name).map(ScalarUDF::from).or_else(|| Checked::named(name).map(ScalarUDF::from)),
         };

@@ -116,7 +116,7 @@ pub struct Scope<'a> {
     keys: HashSet<String>,
     /// The alias of the one window that `QUALIFY` names, if it calls none.
     window: Option<String>,
-    /// Such aliases as that of `t.k AS k`.
+    /// Such aliases as that of `t.k AS k`, where no other `k` is a key.
     echoes: HashSet<String>,
     pub is_grouped: bool,
     pub has_unnest: bool,
@@ -146,9 +146,9 @@ impl<'a> Scope<'a> {
         }
         Self {
             is_grouped: scope.is_grouped || !keys.is_empty(),
+            echoes: select.projection.iter().filter_map(|item| echo(item, &keys)).collect(),
             keys: keys.into_iter().map(plain_text).collect(),
             window: needed_window(select),
-            echoes: select.projection.iter().filter_map(echo).collect(),
             ..scope
         }
     }
@@ -178,9 +178,11 @@ pub fn is_window(expr: &Expr) -> bool {
     matches!(expr, Expr::Function(call) if call.over.is_some())
 }
 
-fn echo(item: &SelectItem) -> Option<String> {
-    let SelectItem::ExprWithAlias { expr: Expr::CompoundIdentifier(path), alias } = item else { return None };
-    (path.last()?.value == alias.value).then(|| alias.value.clone())
+fn echo(item: &SelectItem, keys: &[&Expr]) -> Option<String> {
+    let SelectItem::ExprWithAlias { expr: own @ Expr::CompoundIdentifier(path), alias } = item else { return None };
+    let namesakes = keys.iter().filter(|key| plain_text(key) == plain_text(own));
+    let is_sole_key = namesakes.map(|key| key.to_string().replace(['"', '`'], "").to_lowercase()).all_equal();
+    (path.last()?.value == alias.value && is_sole_key).then(|| alias.value.clone())
 }
 
 fn needed_window(select: &ast::Select) -> Option<String> {

@@ -4,11 +4,11 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{Column, DFSchema, JoinConstraint, JoinType, NullEquality, Result};
+use datafusion::common::{Column, DFSchema, JoinConstraint, JoinType, NullEquality, Result, internal_err};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, EmptyRelation, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr, Union,
-    Window, lit,
+    Aggregate, Distinct, DistinctOn, EmptyRelation, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr,
+    Union, Window, lit,
 };
 
 /// Names that no user's column has.
@@ -70,6 +70,24 @@ pub fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
 pub fn extend(input: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
     let exprs = [columns(&input), more].concat();
     project(input, exprs)
+}
+
+/// The node with `more` columns in its input, which its expressions may read and its output does not show.
+pub fn with_columns_below(node: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
+    let (shown, wider) = (columns(&node), |input| extend(Arc::unwrap_or_clone(input), more));
+    match node {
+        LogicalPlan::Projection(Projection { input, expr, .. }) => project(wider(input)?, expr),
+        LogicalPlan::Filter(Filter { input, predicate, .. }) => project(filter(wider(input)?, vec![predicate])?, shown),
+        LogicalPlan::Sort(sort) => project(LogicalPlan::Sort(Sort { input: wider(sort.input)?.into(), ..sort }), shown),
+        LogicalPlan::Window(Window { input, window_expr, .. }) => project(window(wider(input)?, window_expr)?, shown),
+        LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) => {
+            aggregate(wider(input)?, group_expr, aggr_expr)
+        }
+        LogicalPlan::Distinct(Distinct::On(rows)) => {
+            Ok(LogicalPlan::Distinct(Distinct::On(DistinctOn { input: wider(rows.input)?.into(), ..rows })))
+        }
+        other => internal_err!("no columns can be computed below {}", other.display()),
+    }
 }
 
 pub fn filter(input: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {

@@ -1,14 +1,15 @@
-//! A subquery's one value is a column once it is joined, and such functions as `date_bin` take only a constant for some
-//! arguments. Those arguments are set aside as queries of their own, which `backend::with_constants_first` runs.
+//! Arguments for which DataFusion takes only a constant. A subquery's one value is a column once it is joined, so those of
+//! aggregates and windows are set aside as queries of their own, which `backend::with_constants_first` runs.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{DFSchema, Result};
 use datafusion::datasource::cte_worktable::CteWorkTable;
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias, scalar_subquery};
+use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias, Values, scalar_subquery};
+use fletch_udfs::sql::Varying;
 
 use super::build;
 use super::decorrelation::outer_references;
@@ -21,13 +22,10 @@ static MADE: AtomicU64 = AtomicU64::new(0);
 
 fn needs_constant(function: &str, position: usize) -> bool {
     match function {
-        "date_bin" => position != 1,
-        "date_trunc" | "ntile" => position == 0,
-        "digest" | "encode" | "decode" | "to_date" | "to_time" | "to_unixtime" => position > 0,
-        "get_field" | "arrow_metadata" => position > 0,
+        "ntile" => position == 0,
         "percentile_cont" | "approx_percentile_cont" | "string_agg" | "nth_value" | "lag" | "lead" => position > 0,
         "approx_percentile_cont_with_weight" => position > 1,
-        _ => function.starts_with("to_timestamp") && position > 0,
+        _ => false,
     }
 }
 
@@ -48,7 +46,7 @@ fn is_in_recursion(plan: &LogicalPlan) -> bool {
 }
 
 /// Whether it has a subquery, and the same value for all rows.
-pub fn can_be_set_aside(value: &Expr) -> bool {
+fn can_be_set_aside(value: &Expr) -> bool {
     let varies = |part: &Expr| {
         use Expr::{Column, LambdaVariable, OuterReferenceColumn, Placeholder};
         Ok(matches!(part, Column(_) | OuterReferenceColumn(..) | LambdaVariable(_) | Placeholder(_))
@@ -60,7 +58,6 @@ pub fn can_be_set_aside(value: &Expr) -> bool {
 
 fn wanted_arguments(call: &mut Expr) -> Vec<&mut Expr> {
     let (function, arguments) = match call {
-        Expr::ScalarFunction(call) => (call.func.name(), &mut call.args),
         Expr::AggregateFunction(call) => (call.func.name(), &mut call.params.args),
         Expr::WindowFunction(call) => (call.fun.name(), &mut call.params.args),
         _ => return Vec::new(),
@@ -71,33 +68,47 @@ fn wanted_arguments(call: &mut Expr) -> Vec<&mut Expr> {
 }
 
 /// `joined` turns the subqueries of a query's one node into joins.
-pub fn set_aside(value: Expr, joined: impl Fn(LogicalPlan) -> Result<LogicalPlan>) -> Result<Expr> {
+fn set_aside(value: Expr, joined: impl Fn(LogicalPlan) -> Result<LogicalPlan>) -> Result<Expr> {
     let query = joined(build::project(build::one_row(), vec![value.unalias().alias("value")])?)?;
     let name = format!("{PREFIX}{}", MADE.fetch_add(1, Ordering::Relaxed));
     Ok(scalar_subquery(Arc::new(LogicalPlan::SubqueryAlias(SubqueryAlias::try_new(Arc::new(query), name)?))))
 }
 
-/// Each call as it was and as it is. Equal calls stay equal, as a key and its use in `grouping()` must. Different calls
-/// share no constant, since the optimiser would compute that once, as a column.
-#[derive(Default)]
-pub struct Constants(Vec<(Expr, Expr)>);
+/// No two calls share a constant, since the optimiser would compute that once, as a column.
+pub fn set_aside_in_calls(expr: Expr, joined: impl Fn(LogicalPlan) -> Result<LogicalPlan>) -> Result<Expr> {
+    let in_call = |mut part: Expr| {
+        let arguments = wanted_arguments(&mut part);
+        let has_changed = !arguments.is_empty();
+        for argument in arguments {
+            *argument = set_aside(std::mem::take(argument), &joined)?;
+        }
+        Ok(Transformed::new_transformed(part, has_changed))
+    };
+    expr.transform_down(in_call).data()
+}
 
-impl Constants {
-    pub fn set_aside_in(&mut self, expr: Expr, joined: impl Fn(LogicalPlan) -> Result<LogicalPlan>) -> Result<Expr> {
-        let in_call = |mut part: Expr| {
-            if let Some((_, known)) = self.0.iter().find(|(call, _)| *call == part) {
-                return Ok(Transformed::yes(known.clone()));
-            }
-            if wanted_arguments(&mut part).is_empty() {
-                return Ok(Transformed::no(part));
-            }
-            let before = part.clone();
-            for argument in wanted_arguments(&mut part) {
-                *argument = set_aside(std::mem::take(argument), &joined)?;
-            }
-            self.0.push((before, part.clone()));
-            Ok(Transformed::yes(part))
-        };
-        expr.transform_down(in_call).data()
+/// `VALUES` has no input that a subquery could be joined to.
+pub fn set_aside_in_values(values: Values, joined: impl Fn(LogicalPlan) -> Result<LogicalPlan>) -> Result<LogicalPlan> {
+    // A subquery of no rows is null, whatever its column says.
+    let fields = values.schema.iter().enumerate().map(|(at, (table, field))| {
+        let is_nullable = field.is_nullable() || values.values.iter().any(|row| has_subquery(&row[at]));
+        (table.cloned(), Arc::new((**field).clone().with_nullable(is_nullable)))
+    });
+    let schema = Arc::new(DFSchema::new_with_metadata(fields.collect(), values.schema.metadata().clone())?);
+    let in_part = |part: Expr| match can_be_set_aside(&part) {
+        true => set_aside(part, &joined).map(Transformed::yes),
+        false => Ok(Transformed::no(part)),
+    };
+    LogicalPlan::Values(Values { schema, ..values }).map_expressions(|value| value.transform_down(in_part)).data()
+}
+
+/// For the scalar functions that are right only with constants. After coercion.
+pub fn allow_columns(mut expr: Expr, _: &DFSchema) -> Result<Transformed<Expr>> {
+    match &mut expr {
+        Expr::ScalarFunction(call) if Varying::is_needed(&call.func, &call.args) => {
+            call.func = Arc::new(Varying::new(call.func.clone()).into());
+            Ok(Transformed::yes(expr))
+        }
+        _ => Ok(Transformed::no(expr)),
     }
 }

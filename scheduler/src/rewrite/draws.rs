@@ -4,14 +4,11 @@
 //! or an `unnest`, where it keeps or drops a whole group of rows.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
-use datafusion::logical_expr::{
-    Aggregate, Distinct, DistinctOn, Expr, Filter, Join, JoinType, LogicalPlan, Projection, Window,
-};
+use datafusion::logical_expr::{Distinct, DistinctOn, Expr, Filter, Join, JoinType, LogicalPlan};
 use fletch_udfs::ensure;
 use fletch_udfs::sql::map_keeping_names;
 
@@ -21,15 +18,17 @@ use super::build::{self, Names};
 pub fn compute_compared_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
     let is_compared =
         |part: &Expr| Ok(matches!(part, Expr::InSubquery(_) | Expr::SetComparison(_)) && part.is_volatile());
-    compute(plan, names, |expr| expr.exists(is_compared).unwrap_or(false))
+    compute(plan, names, |_, expr| expr.exists(is_compared).unwrap_or(false))
 }
 
 /// The others wait until subqueries are joins, since one that needs the outer rows twice could not have the same draws.
 pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
-    compute(plan, names, |expr| expr.is_volatile() && !is_draw(expr))
+    compute(plan, names, |node, expr| {
+        expr.is_volatile() && (!is_draw(expr) || matches!(node, LogicalPlan::Distinct(_)))
+    })
 }
 
-fn compute(plan: LogicalPlan, names: &Names, is_wanted: impl Fn(&Expr) -> bool) -> Result<LogicalPlan> {
+fn compute(plan: LogicalPlan, names: &Names, is_wanted: impl Fn(&LogicalPlan, &Expr) -> bool) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         let node = with_draws_lifted(node)?;
         let is_heeded = match &node {
@@ -39,7 +38,7 @@ fn compute(plan: LogicalPlan, names: &Names, is_wanted: impl Fn(&Expr) -> bool) 
         };
         let mut has_wanted = false;
         node.apply_expressions(|expr| {
-            has_wanted |= is_heeded && is_wanted(expr);
+            has_wanted |= is_heeded && is_wanted(&node, expr);
             Ok(TreeNodeRecursion::Continue)
         })?;
         Ok(Transformed::yes(if has_wanted { with_draws_below(node, names)? } else { node }))
@@ -125,26 +124,25 @@ impl Draws<'_> {
         self.taken.insert(whole, changed.data.clone());
         Ok(changed.data)
     }
+
+    /// DataFusion has put a copy of the selected value in the place of each key that named its alias.
+    fn share_with_keys(&mut self, rows: &DistinctOn) -> Result<()> {
+        for selected in &rows.select_expr {
+            let (value, drawn) = (selected.clone().unalias(), self.take_from(selected.clone())?.unalias());
+            let keys = rows.on_expr.iter().chain(rows.sort_expr.iter().flatten().map(|key| &key.expr));
+            for key in keys.filter(|key| (*key).clone().unalias() == value && !rows.select_expr.contains(key)) {
+                self.taken.entry(key.clone()).or_insert_with(|| drawn.clone());
+            }
+        }
+        Ok(())
+    }
 }
 
 fn with_draws_below(node: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
-    let (columns, mut draws) = (build::columns(&node), Draws { columns: Vec::new(), taken: HashMap::new(), names });
-    let changed = map_keeping_names(node, |expr| draws.take_from(expr).map(Transformed::yes))?.data;
-    let drawn = |input| build::extend(Arc::unwrap_or_clone(input), draws.columns);
-    match changed {
-        LogicalPlan::Projection(Projection { input, expr, .. }) => build::project(drawn(input)?, expr),
-        LogicalPlan::Filter(Filter { input, predicate, .. }) => {
-            build::project(build::filter(drawn(input)?, vec![predicate])?, columns)
-        }
-        LogicalPlan::Window(Window { input, window_expr, .. }) => {
-            build::project(build::window(drawn(input)?, window_expr)?, columns)
-        }
-        LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) => {
-            build::aggregate(drawn(input)?, group_expr, aggr_expr)
-        }
-        LogicalPlan::Distinct(Distinct::On(rows)) => {
-            Ok(LogicalPlan::Distinct(Distinct::On(DistinctOn { input: Arc::new(drawn(rows.input)?), ..rows })))
-        }
-        other => Ok(other),
+    let mut draws = Draws { columns: Vec::new(), taken: HashMap::new(), names };
+    if let LogicalPlan::Distinct(Distinct::On(rows)) = &node {
+        draws.share_with_keys(rows)?;
     }
+    let changed = map_keeping_names(node, |expr| draws.take_from(expr).map(Transformed::yes))?.data;
+    build::with_columns_below(changed, draws.columns)
 }

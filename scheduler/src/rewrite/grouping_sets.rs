@@ -1,5 +1,6 @@
 //! Grouping sets as a union of plain aggregates, which a subquery can be freed through.
 
+use datafusion::arrow::datatypes::Field;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, GroupingSet, LogicalPlan, lit};
 use fletch_executor::transform::draws_at_random;
@@ -33,6 +34,11 @@ fn is_same(a: &Expr, b: &Expr) -> bool {
     a.clone().unalias() == b.clone().unalias()
 }
 
+/// With its categories, which a union keeps only if every branch has them.
+fn null_like(field: &Field) -> Result<Expr> {
+    Ok(Expr::Literal(ScalarValue::try_from(field.data_type())?, Some(field.metadata().into())))
+}
+
 /// `sets` are the aggregate's.
 pub fn as_union(aggregate: &Aggregate, sets: &GroupingSet, names: &Names) -> Result<LogicalPlan> {
     let (whole, keys, members) = (LogicalPlan::Aggregate(aggregate.clone()), sets.distinct_expr(), members(sets));
@@ -53,7 +59,7 @@ pub fn as_union(aggregate: &Aggregate, sets: &GroupingSet, names: &Names) -> Res
             column
         };
         for key in &keys {
-            let null = || ScalarValue::try_from(key.get_type(aggregate.input.schema())?).map(lit);
+            let null = || null_like(&key.to_field(aggregate.input.schema())?.1);
             values.push(if set.contains(key) { computed(&mut groups, key) } else { null()? });
         }
         // In place of the hidden column that tells the sets apart.

@@ -1,10 +1,8 @@
 //! Keys of sorts, windows and ordered aggregates that must be computed as columns first.
 
-use std::sync::Arc;
-
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, Sort, SortExpr, Window};
+use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr};
 use fletch_udfs::sql::map_keeping_names;
 
 use super::build::{self, Names};
@@ -49,10 +47,6 @@ impl Moved<'_> {
         }
         Transformed::yes(part)
     }
-
-    fn computed_on(self, input: Arc<LogicalPlan>) -> Result<LogicalPlan> {
-        build::extend(Arc::unwrap_or_clone(input), self.0.into_iter().map(|(_, (alias, _))| alias).collect())
-    }
 }
 
 pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
@@ -68,20 +62,11 @@ pub fn compute_first(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
             }
             _ => return Ok(Transformed::no(node)),
         };
-        Ok(Transformed::yes(match changed {
-            _ if moved.0.is_empty() => return Ok(Transformed::no(node)),
-            LogicalPlan::Sort(sort) => {
-                let input = Arc::new(moved.computed_on(sort.input)?);
-                build::project(LogicalPlan::Sort(Sort { input, ..sort }), build::columns(&node))?
-            }
-            LogicalPlan::Window(Window { input, window_expr, .. }) => {
-                build::project(build::window(moved.computed_on(input)?, window_expr)?, build::columns(&node))?
-            }
-            LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, .. }) => {
-                build::aggregate(moved.computed_on(input)?, group_expr, aggr_expr)?
-            }
-            other => other,
-        }))
+        if moved.0.is_empty() {
+            return Ok(Transformed::no(node));
+        }
+        let keys = moved.0.into_iter().map(|(_, (alias, _))| alias).collect();
+        build::with_columns_below(changed, keys).map(Transformed::yes)
     };
     plan.transform_up_with_subqueries(rewrite).data()
 }

@@ -22,7 +22,7 @@ use fletch_udfs::{bail, ensure};
 use itertools::Itertools;
 
 use super::build::{self, Names};
-use super::constants::{Constants, as_constant, can_be_set_aside, set_aside};
+use super::constants::{as_constant, set_aside_in_calls, set_aside_in_values};
 use super::decorrelation::{Freed, Outer, WAY_OUT, beside, has_column, map_columns, outer_references};
 use super::orders::{passes_order_on, with_keys_shown};
 
@@ -36,11 +36,10 @@ pub fn to_joins(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalP
                 "an aggregate in a subquery reads only the outer query's columns. Move it out to that query."
             );
         }
-        if matches!(node, LogicalPlan::Values(_)) {
-            return node.map_expressions(|value| match can_be_set_aside(&value) {
-                true => set_aside(value, |query| in_expressions(query, names)).map(Transformed::yes),
-                false => Ok(Transformed::no(value)),
-            });
+        if let LogicalPlan::Values(values) = &node
+            && values.values.iter().flatten().any(has_subquery)
+        {
+            return set_aside_in_values(values.clone(), |query| in_expressions(query, names)).map(Transformed::yes);
         }
         let is_lateral = matches!(&node, LogicalPlan::Join(join) if is_lateral(&join.right));
         let is_movable = matches!(node.inputs().len(), 1 | 2) && !matches!(node, LogicalPlan::Limit(_));
@@ -138,7 +137,6 @@ fn in_join(join: Join, names: &Names) -> Result<LogicalPlan> {
         return filtered(rebuilt(Join { filter: None, ..join })?, on, names);
     }
     let mut sides = [&join.left, &join.right].map(|side| Rows::new((**side).clone(), names));
-    let on = Constants::default().set_aside_in(on, |query| in_expressions(query, names))?;
     let on = on.transform_up(|expr| {
         let Some(subquery) = subquery_of(&expr) else { return Ok(Transformed::no(expr)) };
         let read = outer_references(subquery).into_iter().chain(expr.column_refs().into_iter().cloned()).collect_vec();
@@ -218,16 +216,15 @@ struct Rows<'a> {
     names: &'a Names,
     /// Equal subqueries share a column, since a key must equal its use in `ORDER BY` or `grouping()`.
     evaluated: HashMap<Expr, Expr>,
-    constants: Constants,
 }
 
 impl<'a> Rows<'a> {
     fn new(plan: LogicalPlan, names: &'a Names) -> Self {
-        Self { original: plan.clone(), plan, names, evaluated: HashMap::new(), constants: Constants::default() }
+        Self { original: plan.clone(), plan, names, evaluated: HashMap::new() }
     }
 
     fn evaluate_all(&mut self, expr: Expr) -> Result<Expr> {
-        let expr = self.constants.set_aside_in(expr, |query| in_expressions(query, self.names))?;
+        let expr = set_aside_in_calls(expr, |query| in_expressions(query, self.names))?;
         let evaluate = |expr: Expr| {
             let Some(subquery) = subquery_of(&expr) else { return Ok(Transformed::no(expr)) };
             if let Some(known) = self.evaluated.get(&expr) {

@@ -75,6 +75,12 @@ fn each_row_gets_one_draw_of_its_own() {
             "SELECT count(*) BETWEEN 1650 AND 2350 FROM (SELECT DISTINCT ON (id) random() BETWEEN 0.1 AND 0.2 AS s FROM many) WHERE s",
             "true",
         ),
+        ("SELECT count(DISTINCT r) FROM (SELECT DISTINCT ON (r) floor(random() * 50) AS r FROM many ORDER BY r)", "50"),
+        // The least of 200 draws, beside one that is its own.
+        (
+            "SELECT max(r) < 0.2, max(s) > 0.5 FROM (SELECT DISTINCT ON (k) random() AS r, random() AS s FROM many ORDER BY k, r)",
+            "true,true",
+        ),
         ("SELECT count(b) FROM (SELECT coalesce(nullif(floor(random() * 2), 0), 5) AS b FROM many)", "20000"),
         (
             "SELECT count(DISTINCT k) FROM (SELECT DISTINCT k FROM many) g JOIN many USING (k) WHERE random() < 0.5",

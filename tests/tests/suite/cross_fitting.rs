@@ -1,5 +1,8 @@
 //! No training row's own label may reach its features.
 
+use std::sync::Arc;
+
+use datafusion::arrow::array::Int64Array;
 use fletch_tests::csv::csv;
 use fletch_tests::sandbox::Sandbox;
 use fletch_tests::tables::{floats, ids, table, texts};
@@ -30,6 +33,19 @@ fn training_rows_get_the_means_of_the_other_folds_and_others_those_of_all() {
     );
     let served = try_transform(&try_fit(&yaml, &rows, 2).unwrap(), &rows, 1).unwrap();
     assert_close("serving", &served["out"], each([21.0 / 5.0, 13.0 / 3.0, 21.0 / 5.0, 21.0 / 5.0, 7.0]));
+}
+
+#[test]
+fn neighbouring_long_ids_fall_in_different_folds() {
+    let rows = table([
+        ("id", ids(40)),
+        ("fold", Arc::new(Int64Array::from_iter_values((0..40).map(|row| (3 << 59) + row)))),
+        ("zone", texts((0..40).map(|row| (row % 2).to_string()))),
+        ("label", floats((0..40).map(|row| f64::from(row % 2)))),
+    ]);
+    // Unsmoothed, a zone's mean is its label, as long as another fold has that zone.
+    let labels = (0..40).map(|row| vec![f64::from(row % 2)]).collect::<Vec<_>>();
+    assert_close("means", &fit_transform(&format!("{ENCODER}, smoothing: 0}}"), &rows, 2)["out"], Cell::from(labels));
 }
 
 #[test]

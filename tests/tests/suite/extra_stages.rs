@@ -117,3 +117,13 @@ fn components_past_the_rank_are_zero() {
         vec![vec![5.0, 0.0, 0.0], vec![0.0; 3], vec![-10.0, 0.0, 0.0]],
     );
 }
+
+#[test]
+fn long_ids_are_hashed_by_all_their_digits() {
+    let statements = "CREATE VIEW ids AS SELECT 1500000000000000000 + value AS a, CAST(a_text AS DECIMAL(38, 2)) AS b, \
+            value AS c, CAST(value AS DOUBLE) AS d \
+            FROM (SELECT value, CAST(1500000000000000000 + value AS TEXT) AS a_text FROM range(300)); \
+        CREATE MODEL m USING CategoryHasher(inputCols = ['a', 'b', 'c', 'd'], numBuckets = 2000000000) AS SELECT * FROM ids; \
+        SELECT count(DISTINCT a_bucket), bool_and(a_bucket = b_bucket), bool_and(c_bucket = d_bucket) FROM transform('m', ids)";
+    assert_eq!(crate::embedded().rows(statements), "300,true,true");
+}

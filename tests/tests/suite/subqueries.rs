@@ -50,6 +50,51 @@ fn a_join_or_a_key_takes_one_for_a_constant() {
 }
 
 #[test]
+fn a_function_takes_a_column_for_a_constant() {
+    let units = "CREATE VIEW u AS SELECT *, CASE WHEN id < 3 THEN 'day' WHEN id = 3 THEN 'month' END AS unit FROM d;";
+    let days =
+        |value: &str, rows: &str| format!("{DAYS} {units} SELECT date_part('day', {value}) FROM {rows} ORDER BY id");
+    check(&[
+        (&days("date_trunc(unit, day)", "(SELECT *, (SELECT 'month') AS unit FROM d)"), "1 1 1 1"),
+        (&days("date_trunc(CASE WHEN id > 0 THEN (SELECT 'day') END, day)", "d"), "2 3 4 5"),
+        (&days("date_trunc(unit, day)", "u"), r#"2 3 1 """#),
+        (&days("date_trunc((SELECT unit FROM u WHERE u.id = d.id + 1), day)", "d"), r#"2 1 "" """#),
+        (&days("date_bin(INTERVAL '3 days', TIMESTAMP '2020-01-10 00:00:00', day)", "d"), "8 9 10 8"),
+        (&days("to_date('03/04/2020', CASE WHEN k = 1 THEN '%d/%m/%Y' ELSE '%m/%d/%Y' END)", "t"), "3 3 4 4"),
+        (
+            "SELECT encode('a', CASE WHEN k = 1 THEN 'hex' ELSE 'base64' END) FROM t WHERE id IN (2, 3) ORDER BY id",
+            "61 YQ",
+        ),
+        (
+            "SET datafusion.execution.time_zone = '+02:00'; \
+            SELECT to_unixtime(to_timestamp('1970-01-01 03:00', (SELECT '%Y-%m-%d %H:%M'))) + id FROM t WHERE id = 1",
+            "3601",
+        ),
+        (
+            "SET datafusion.execution.time_zone = '+02:00'; \
+            SELECT date_part('hour', to_timestamp('1970-01-01 0' || id || ':00:00')), \
+            to_timestamp_seconds('1970-01-01 0' || id || ':00', '%Y-%m-%d %H:%M') FROM t WHERE id = 3",
+            "3,1970-01-01T03:00:00+02:00",
+        ),
+    ]);
+}
+
+#[test]
+fn one_of_no_rows_is_null_as_an_offset_and_in_values() {
+    let none = "(SELECT 1 FROM t WHERE id = 9)";
+    check(&[
+        (&format!("SELECT count(a), count(*) FROM (SELECT lag(x, {none}, 0) OVER (ORDER BY id) AS a FROM t)"), "0,4"),
+        (
+            "SELECT count(a), sum(s) FROM (SELECT lead(x, NULL) OVER (ORDER BY id) AS a, \
+            sum(x) OVER (ORDER BY id ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) AS s FROM t)",
+            "0,14",
+        ),
+        (&format!("SELECT a IS NULL FROM (VALUES ({none}), (2)) v(a)"), "true false"),
+        ("VALUES ((SELECT max(x) FROM t) + random() * 0)", "7.0"),
+    ]);
+}
+
+#[test]
 fn a_constant_follows_its_tables() {
     check(&[
         (
@@ -78,10 +123,30 @@ fn a_column_keeps_its_categories_through_one() {
             &format!("{indexed} SELECT index_to_string((SELECT i FROM v WHERE v.id = t.id + 1)) FROM t ORDER BY id"),
             r#"rare usual usual """#,
         ),
+        (
+            &format!(
+                "{indexed} SELECT index_to_string(i) FROM t, LATERAL (SELECT i FROM v WHERE v.id = t.id GROUP BY ROLLUP (i)) z \
+                WHERE id = 2 ORDER BY 1"
+            ),
+            r#"rare """#,
+        ),
+        (
+            &format!(
+                "{indexed} WITH RECURSIVE w AS (SELECT i + 0 AS i FROM v WHERE id = 2 UNION ALL SELECT i + 1 FROM w WHERE i < 2) \
+                SELECT sum(i) FROM w"
+            ),
+            "3.0",
+        ),
     ]);
     check_refused(&[
         (&format!("{indexed} SELECT index_to_string((SELECT max(i) FROM v))"), "labels"),
         (&format!("{indexed} SELECT index_to_string((SELECT i + 1 FROM v WHERE id = 1))"), "labels"),
+        (
+            &format!(
+                "{indexed} WITH RECURSIVE w AS (SELECT i FROM v UNION ALL SELECT i + 1 FROM w WHERE i < 2) SELECT * FROM w"
+            ),
+            "column 'i' has categories",
+        ),
     ]);
 }
 

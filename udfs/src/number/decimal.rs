@@ -123,6 +123,13 @@ impl Decimal {
         Some((u8::try_from(whole + scale).ok()?, i8::try_from(scale).ok()?))
     }
 
+    /// Whether it has at most the 15 digits that any double gives back.
+    #[inline]
+    pub(super) fn is_short(self) -> bool {
+        (0..=MAX_DIGITS as i32).contains(&self.scale)
+            && self.units.to_i128().is_some_and(|units| units.unsigned_abs() < 10_u128.pow(15))
+    }
+
     fn digits(self) -> usize {
         self.units.wrapping_abs().to_string().len()
     }

@@ -55,8 +55,9 @@ impl Number {
         if value.scale <= 0 && nearest.abs() < WHOLE_DOUBLES { nearest.into() } else { value.into() }
     }
 
-    fn is_told_by_its_double(&self) -> bool {
-        self.exact.is_none() || self.exact == Decimal::of_double(self.nearest)
+    /// Whether no digit is lost with the exact number.
+    pub fn is_told_by_its_double(&self) -> bool {
+        self.exact.is_none_or(|exact| exact.is_short() || Some(exact) == Decimal::of_double(self.nearest))
     }
 }
 

@@ -11,13 +11,14 @@ use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, Union};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, RecursiveQuery, Union};
 use datafusion::optimizer::AnalyzerRule;
 
 use super::fitted::FittedFunction;
 use super::plain::PlainFunction;
 use super::{BoundFunction, Helper};
 use crate::column_info::{Annotations, ColumnInfo, Kind, METADATA_KEY};
+use crate::ensure;
 
 /// For plans that come from a caller's own session, and for prepared ones once they have their values.
 #[derive(Debug)]
@@ -39,6 +40,7 @@ pub fn bind_functions(plan: LogicalPlan) -> Result<LogicalPlan> {
     let bind_node = |node: LogicalPlan| {
         let bound = match node {
             LogicalPlan::Union(union) => bind_union(union)?,
+            LogicalPlan::RecursiveQuery(ref recursion) => check_recursion(recursion).map(|()| Transformed::no(node))?,
             node => {
                 let schema = Arc::new(merge_schema(&node.inputs()));
                 map_keeping_names(node, |expr| expr.transform_up(|expr| bind_expression(expr, &schema)))?
@@ -108,6 +110,20 @@ fn is_described(field: &Field) -> bool {
             shape.kind != Kind::Numeric
                 || shape.features.is_some_and(|all| all.kinds().any(|kind| *kind != Kind::Numeric))
         })
+}
+
+/// Each round reads the rows of the one before as if the first term had made them.
+fn check_recursion(recursion: &RecursiveQuery) -> Result<()> {
+    for (first, later) in recursion.static_term.schema().fields().iter().zip(recursion.recursive_term.schema().fields())
+    {
+        ensure!(
+            first.metadata() == later.metadata() || !(is_described(first) || is_described(later)),
+            "in recursive query '{}', column '{}' has categories that are not the same in both terms. Add 0 to it in both, which makes it plain numbers.",
+            recursion.name,
+            first.name()
+        );
+    }
+    Ok(())
 }
 
 /// A column keeps its categories only if every branch has the same.

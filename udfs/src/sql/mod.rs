@@ -15,6 +15,7 @@ mod model_tables;
 mod models;
 mod plain;
 mod spark_select;
+mod varying;
 mod vector_to_array;
 mod windows;
 
@@ -37,6 +38,7 @@ pub use integers::Checked;
 pub use intervals::has_part_of_a_day;
 pub use models::Models;
 pub use spark_select::plan_spark_select;
+pub use varying::Varying;
 pub use windows::{Check, WindowAggregate, WindowValue};
 
 use crate::column_info::{ColumnInfo, Shape};

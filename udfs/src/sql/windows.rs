@@ -17,6 +17,7 @@ use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl,
 };
 use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::expressions::Literal;
 
 use super::frames::{Frame, Sliding};
 use super::helpers::ANY_ARGUMENTS;
@@ -61,12 +62,31 @@ impl WindowUDFImpl for WindowValue {
     }
 
     fn partition_evaluator(&self, args: PartitionEvaluatorArgs) -> Result<Box<dyn PartitionEvaluator>> {
+        let offset = args.input_exprs().get(1).and_then(|offset| offset.downcast_ref::<Literal>());
+        if offset.is_some_and(|offset| offset.value().is_null()) {
+            let field = self.inner.field(WindowUDFFieldArgs::new(args.input_fields(), &self.name))?;
+            return Ok(Box::new(NoRow(ScalarValue::try_from(field.data_type())?)));
+        }
         let args = PartitionEvaluatorArgs::new(args.input_exprs(), args.input_fields(), false, self.ignores_nulls);
         Ok(Box::new(Watched(self.inner.partition_evaluator_factory(args)?, self.check.clone())))
     }
 
     fn field(&self, args: WindowUDFFieldArgs) -> Result<FieldRef> {
         self.inner.field(args)
+    }
+}
+
+/// The null that a null offset gives. DataFusion would take it for 0.
+#[derive(Debug)]
+struct NoRow(ScalarValue);
+
+impl PartitionEvaluator for NoRow {
+    fn evaluate(&mut self, _: &[ArrayRef], _: &Range<usize>) -> Result<ScalarValue> {
+        Ok(self.0.clone())
+    }
+
+    fn supports_bounded_execution(&self) -> bool {
+        true
     }
 }
 

@@ -1,4 +1,4 @@
-use datafusion::arrow::array::Int32Array;
+use datafusion::arrow::array::{Array, Int32Array};
 use datafusion::arrow::datatypes::DataType;
 use twox_hash::XxHash3_64;
 
@@ -55,18 +55,30 @@ impl Definition for CategoryHasher {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ToBucket(u64);
 
+/// One file's 7 is another's 7.0, so a number goes by its double unless that would lose digits.
+fn hash_of(number: Number) -> u64 {
+    let Some(exact) = number.exact.filter(|_| !number.is_told_by_its_double()) else {
+        return XxHash3_64::oneshot(&(number.nearest + 0.0).to_le_bytes());
+    };
+    let digits = exact.to_string();
+    let shortest = if exact.scale > 0 { digits.trim_end_matches('0').trim_end_matches('.') } else { &digits };
+    XxHash3_64::oneshot(shortest.as_bytes())
+}
+
 impl Kernel for ToBucket {
     const NAME: &'static str = "to bucket";
 
     fn apply(&self, inputs: &[Column], _: &mut Batch) -> Result<Data> {
         let bucket = |hash: u64| (hash % self.0) as i32;
-        // One file's 7 is another's 7.0.
-        let of_number = |number: f64| (!number.is_nan()).then(|| XxHash3_64::oneshot(&(number + 0.0).to_le_bytes()));
         let buckets: Int32Array = match inputs[0].column_type() {
             ColumnType::Text => {
                 inputs[0].texts()?.iter().map(|text| Some(bucket(XxHash3_64::oneshot(text?.as_bytes())))).collect()
             }
-            _ => inputs[0].numbers()?.iter().map(|number| of_number(number?).map(bucket)).collect(),
+            _ => {
+                let numbers = inputs[0].scalars()?;
+                let is_present = |row: usize| numbers.doubles.is_valid(row) && !numbers.doubles.value(row).is_nan();
+                (0..inputs[0].rows()).map(|row| is_present(row).then(|| bucket(hash_of(numbers.get(row))))).collect()
+            }
         };
         Ok(Data::array(buckets))
     }

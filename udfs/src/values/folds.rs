@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::{Array, Float64Array};
+use datafusion::arrow::datatypes::DataType;
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Data, hash_rows, scramble};
+use super::{Column, Data, Scalars, hash_rows, scramble};
 use crate::Result;
+use crate::column_info::value_type;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Folds {
@@ -13,6 +16,26 @@ pub struct Folds {
     pub seed: u64,
     /// Equal rows are parted by their place in their partition.
     pub by_position: bool,
+}
+
+/// The hash of a row rounds numbers from here on, which would put neighbouring ids in one fold.
+const LONG: f64 = (1_u64 << 40) as f64;
+
+fn may_hold_long_ids(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Int64 | DataType::UInt64) || data_type.is_decimal()
+}
+
+fn with_short_ids(column: &Column) -> Result<Column> {
+    let Scalars { doubles, exact: Some(exact) } = column.scalars()? else { return Ok(column.clone()) };
+    if doubles.values().iter().all(|id| id.abs() < LONG) {
+        return Ok(column.clone());
+    }
+    let short = |(row, id): (usize, &f64)| match id.abs() < LONG {
+        true => *id,
+        false => (scramble(exact.get(row).units.to_parts().0 as u64) >> 24) as f64,
+    };
+    let ids = Float64Array::new(doubles.values().iter().enumerate().map(short).collect(), doubles.nulls().cloned());
+    Ok(Column::new(&column.heading, Arc::new(ids)))
 }
 
 impl Folds {
@@ -23,6 +46,7 @@ impl Folds {
             Data::Array(array) if array.data_type().is_temporal() => {
                 Ok(Column::new(&column.heading, Arc::new(column.numbers()?)))
             }
+            Data::Array(array) if may_hold_long_ids(value_type(array.data_type())) => with_short_ids(column),
             _ => Ok(column.clone()),
         };
         let hashes = hash_rows(&columns.iter().map(quick).collect::<Result<Vec<_>>>()?, rows, !self.seed)?;
