@@ -6,8 +6,8 @@ use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, not_impl_err};
 use datafusion::config::ConfigOptions;
-use datafusion::execution::TaskContext;
-use datafusion::functions::{all_default_functions, datetime};
+use datafusion::execution::{SessionStateDefaults, TaskContext};
+use datafusion::functions::datetime;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
@@ -122,7 +122,10 @@ impl PhysicalExtensionCodec for Codec {
             [BOUND, rest @ ..] => Some(BoundFunction::decode(rest)?.into()),
             [VARYING, rest @ ..] => {
                 let name = Varying::inner_name(name).unwrap_or(name);
-                let inner = match all_default_functions().into_iter().find(|function| function.name() == name) {
+                let inner = match SessionStateDefaults::default_scalar_functions()
+                    .into_iter()
+                    .find(|function| function.name() == name)
+                {
                     Some(registered) if rest.is_empty() => registered,
                     _ => self.try_decode_udf(name, rest)?,
                 };

@@ -49,7 +49,6 @@ pub mod values;
 pub mod words;
 
 pub use error::{Error, ErrorKind, Named, Reason, Remark, Result, UserOption, Wording};
-#[doc(hidden)]
 pub use sql::{Models, register_all};
 
 /// This release's version number.

@@ -1,7 +1,7 @@
 //! From evidence to the way a text column is read.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
-use fletch_udfs::model::{Reliance, Spelling};
+use fletch_udfs::model::{Numbers, Reliance, Spelling};
 use fletch_udfs::spelling::dates::{Calendar, USUAL_FIRST_YEAR};
 use fletch_udfs::spelling::{DateOrder, Mark};
 
@@ -101,6 +101,8 @@ pub struct TextColumn<'a> {
     pub is_chosen: bool,
     /// A model reads it, and does not know which type it had.
     pub untold: Option<Reliance>,
+    /// A model reads it, and had numbers in it.
+    pub fitted_as: Option<Numbers>,
 }
 
 impl TextColumn<'_> {
@@ -169,7 +171,7 @@ impl TextColumn<'_> {
             && self.habits.marks.contains(&Mark::Point)
             && !self.habits.is_european()
             && !self.takes_amounts()
-            && self.training.decimal != Some(Mark::Comma)
+            && self.training.decimal.map_or(self.fitted_as.is_none(), |mark| mark != Mark::Comma)
     }
 
     /// The type that the column has by this file alone; Null if it has no values.
@@ -185,6 +187,7 @@ impl TextColumn<'_> {
             None if evidence.has_bare_value && evidence.is_boolean() => DataType::Boolean,
             None if is_number && (!numbers.allows_mark(mark) || self.has_foreign_commas()) => DataType::Utf8,
             None if is_number && numbers.is_whole(mark) && !self.training.amounts => DataType::Int64,
+            None if is_number && self.fitted_as == Some(Numbers::Doubles) => DataType::Float64,
             None if is_number => match self.everywhere.digits.scale().filter(|_| mark == Mark::Point) {
                 Some(scale) => DataType::Decimal128(DECIMAL128_MAX_PRECISION, scale),
                 None => DataType::Float64,

@@ -78,6 +78,7 @@ pub fn training(model: &Model) -> Training {
     let texts = model.inputs.iter().filter(|column| column.column_type() == ColumnType::Text);
     Training {
         text_columns: texts.map(|column| column.name.clone()).collect(),
+        number_columns: model.number_columns(),
         is_from_spark: model.provenance.from_spark.is_some(),
         untold_columns: model.untold_columns(),
         spellings: model.provenance.spellings.clone(),

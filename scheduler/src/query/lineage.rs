@@ -49,6 +49,11 @@ impl Reader {
                     .into_iter()
                     .chain(later.text_columns.into_iter().filter(passes))
                     .collect(),
+                number_columns: own
+                    .number_columns
+                    .into_iter()
+                    .chain(later.number_columns.into_iter().filter(|(name, _)| passes(name)))
+                    .collect(),
                 is_from_spark: own.is_from_spark || later.is_from_spark,
                 untold_columns: own.untold_columns.into_iter().chain(later.untold_columns).collect(),
                 spellings: if own.spellings.is_empty() { later.spellings } else { own.spellings },
@@ -75,7 +80,7 @@ pub fn plan_lineage<'a>(
                 scan_of("input", Arc::new(if has_queries { frame.plain()? } else { frame.clone() }))?
             }
             Origin::Query { sql, names } => {
-                let training = Training { text_columns: Vec::new(), ..training };
+                let training = Training { text_columns: Vec::new(), number_columns: Vec::new(), ..training };
                 plan_query(driver, sql, names, Reader { training, has_queries: true, listing }).await?
             }
         };

@@ -9,6 +9,8 @@ use datafusion::sql::sqlparser::ast::{
 };
 use itertools::Itertools;
 
+use crate::rewrite::using::may_be_key;
+
 /// What is around an expression.
 #[derive(Clone, Copy, Default)]
 pub struct Around {
@@ -116,7 +118,7 @@ pub struct Scope<'a> {
     keys: HashSet<String>,
     /// The alias of the one window that `QUALIFY` names, if it calls none.
     window: Option<String>,
-    /// Such aliases as that of `t.k AS k`, where no other `k` is a key.
+    /// Such aliases as that of `t.k AS k`, where the bare column `k` is no key.
     echoes: HashSet<String>,
     pub is_grouped: bool,
     pub has_unnest: bool,
@@ -146,7 +148,7 @@ impl<'a> Scope<'a> {
         }
         Self {
             is_grouped: scope.is_grouped || !keys.is_empty(),
-            echoes: select.projection.iter().filter_map(|item| echo(item, &keys)).collect(),
+            echoes: select.projection.iter().filter_map(|item| echo(item, &keys, &select.from)).collect(),
             keys: keys.into_iter().map(plain_text).collect(),
             window: needed_window(select),
             ..scope
@@ -178,11 +180,19 @@ pub fn is_window(expr: &Expr) -> bool {
     matches!(expr, Expr::Function(call) if call.over.is_some())
 }
 
-fn echo(item: &SelectItem, keys: &[&Expr]) -> Option<String> {
+fn echo(item: &SelectItem, keys: &[&Expr], from: &[ast::TableWithJoins]) -> Option<String> {
+    use ast::JoinOperator::{FullOuter, Right, RightOuter};
     let SelectItem::ExprWithAlias { expr: own @ Expr::CompoundIdentifier(path), alias } = item else { return None };
-    let namesakes = keys.iter().filter(|key| plain_text(key) == plain_text(own));
-    let is_sole_key = namesakes.map(|key| key.to_string().replace(['"', '`'], "").to_lowercase()).all_equal();
-    (path.last()?.value == alias.value && is_sole_key).then(|| alias.value.clone())
+    let namesakes = keys.iter().filter(|key| plain_text(key) == plain_text(own)).collect_vec();
+    // There the bare name is the left table's column, which may well be the other key.
+    let is_left_key = |tables: &ast::TableWithJoins| {
+        may_be_key(tables, &alias.value)
+            && !tables.joins.iter().any(|join| matches!(join.join_operator, FullOuter(_) | Right(_) | RightOuter(_)))
+    };
+    let has_other = !namesakes.iter().map(|key| key.to_string().replace(['"', '`'], "").to_lowercase()).all_equal();
+    let is_column_a_key =
+        namesakes.iter().any(|key| matches!(key, Expr::Identifier(_))) || (has_other && from.iter().any(is_left_key));
+    (path.last()?.value == alias.value && !is_column_a_key).then(|| alias.value.clone())
 }
 
 fn needed_window(select: &ast::Select) -> Option<String> {

@@ -3,6 +3,7 @@
 mod ambiguity;
 mod attempts;
 mod constant_keys;
+mod distinct_on;
 mod exact_names;
 mod first_vector;
 mod inner_sorts;

@@ -10,6 +10,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use fletch_udfs::{Error, Result, bail, ensure};
 
+use super::distinct_on;
 use super::mentions::{name_of, value_of};
 use super::syntax::flow;
 use super::trees::{all_of, query_of, table_named};
@@ -199,7 +200,7 @@ impl VisitorMut for Overlooked<'_> {
         flow(check_select(select).and_then(|()| without_modifiers(&mut select.group_by)))?;
         without_positions_in_sets(select);
         select.from.iter_mut().for_each(give_joins_sides);
-        ControlFlow::Continue(())
+        flow(distinct_on::clarify(select, self.0))
     }
 
     fn pre_visit_statement(&mut self, statement: &mut ast::Statement) -> ControlFlow<Error> {
@@ -208,6 +209,7 @@ impl VisitorMut for Overlooked<'_> {
     }
 
     fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        distinct_on::name_sorted(query);
         flow(check_query(query))
     }
 

@@ -6,7 +6,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{BinaryExpr, Expr, Like, LogicalPlan, Operator, binary_expr, cast, lit};
-use fletch_udfs::sql::{Helper, map_keeping_names};
+use fletch_udfs::sql::{Checked, Helper, map_keeping_names};
 
 use super::expressions::type_of;
 
@@ -83,6 +83,15 @@ pub fn respell(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         {
             if matches!(call.func.return_type(&[DataType::Int64])?, DataType::Timestamp(_, Some(_))) {
                 call.args[0] = cast(std::mem::take(&mut call.args[0]), DataType::Decimal128(20, 0));
+            }
+        }
+        // Its scale follows the places only while those are a literal, which coercion hides and the optimiser may make.
+        Expr::ScalarFunction(call)
+            if call.name() == "round" && call.args.len() == 2 && type_of(&call.args[0], schema).is_decimal() =>
+        {
+            match call.args[1].as_literal() {
+                Some(places) => call.args[1] = lit(places.cast_to(&DataType::Int32)?),
+                None => expr = Checked::convert(expr.clone(), &type_of(&expr, schema))?,
             }
         }
         _ => return Ok(Transformed::no(expr)),

@@ -36,6 +36,13 @@ fn ids_and_row_numbers_are_left_out_at_any_size_unless_kept() {
 }
 
 #[test]
+fn years_in_a_row_are_no_row_numbers() {
+    let sandbox = embedded();
+    sandbox.write("t.csv", csv("n,year,rain,y", 50, |row, [a, b, ..]| format!("{row},{},{a},{b}", 1970 + row)));
+    assert_eq!(sandbox.json("extract t.csv --target y --output out")["featureNames"], json!(["year", "rain"]));
+}
+
+#[test]
 fn a_footers_bounds_hide_no_id() {
     let whole = |value: fn(i64) -> i64| -> ArrayRef { Arc::new(Int64Array::from_iter_values((0..9000).map(value))) };
     let rows = table([

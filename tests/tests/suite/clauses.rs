@@ -31,6 +31,9 @@ fn windows_and_groupings_keep_all_their_parts() {
         ("SELECT id FROM t WINDOW w AS (PARTITION BY k ORDER BY x) QUALIFY rank() OVER w = 1 ORDER BY id", "1 3"),
         ("SELECT id FROM t WINDOW w AS (PARTITION BY k) ORDER BY sum(x) OVER w, id", "3 4 1 2"),
         ("SELECT id, rank() OVER (ORDER BY x DESC) AS k FROM (SELECT id, k + 0 AS k, x FROM t) QUALIFY k = 1", "2,1"),
+        ("SELECT DISTINCT ON (1) k, x FROM t ORDER BY 1, 2", "1,5 2,-3"),
+        ("SELECT DISTINCT ON (1) k + 1 AS x, id FROM t ORDER BY 1, 2 DESC", "2,2 3,4"),
+        ("SELECT DISTINCT ON (1) k + 1, x FROM t ORDER BY 1, 2", "2,5 3,-3"),
         ("SELECT k, sum(x) FROM t GROUP BY k WITH ROLLUP ORDER BY 2", "2,-2 ,10 1,12"),
         ("SELECT k + 1, sum(x) FROM t GROUP BY ROLLUP (1) ORDER BY 2", "3,-2 ,10 2,12"),
         ("SELECT count(*) FROM (SELECT k, id FROM t GROUP BY 1, 2 WITH CUBE)", "11"),
@@ -76,6 +79,10 @@ fn each_row_gets_one_draw_of_its_own() {
             "true",
         ),
         ("SELECT count(DISTINCT r) FROM (SELECT DISTINCT ON (r) floor(random() * 50) AS r FROM many ORDER BY r)", "50"),
+        (
+            "SELECT count(*) FROM (SELECT DISTINCT ON (r, s) floor(random() * 5) AS r, floor(random() * 5) AS s FROM many)",
+            "25",
+        ),
         // The least of 200 draws, beside one that is its own.
         (
             "SELECT max(r) < 0.2, max(s) > 0.5 FROM (SELECT DISTINCT ON (k) random() AS r, random() AS s FROM many ORDER BY k, r)",
@@ -118,6 +125,7 @@ fn a_clause_that_would_do_nothing_is_refused() {
         ("SELECT abs(sum(x)) OVER () FROM t", "takes no OVER"),
         ("SELECT count(abs(DISTINCT x)) FROM t", "takes no DISTINCT"),
         ("SELECT lag(DISTINCT k) OVER (ORDER BY id) FROM t", "lag takes no DISTINCT"),
+        ("SELECT DISTINCT ON (1) * FROM t", "Name the column"),
         ("SELECT id FROM t FOR JSON AUTO", "--format json"),
         ("SELECT * FROM t a LEFT JOIN t b ON random() BETWEEN 0.1 AND 0.2", "Compare it with < or >"),
         ("SELECT sum(0.5)(x) FROM t", "one pair of brackets"),

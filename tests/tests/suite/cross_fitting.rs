@@ -49,6 +49,14 @@ fn neighbouring_long_ids_fall_in_different_folds() {
 }
 
 #[test]
+fn rows_that_all_share_a_fold_are_refused() {
+    let rows =
+        table([("id", ids(40)), ("fold", texts(["p"; 40])), ("zone", texts(["a"; 40])), ("label", floats([1.0; 40]))]);
+    let refusal = try_fit(&format!("{ENCODER}}}"), &rows, 2).err().unwrap().to_string();
+    assert!(refusal.contains("all 40 rows fall in one fold"), "{refusal}");
+}
+
+#[test]
 fn a_rows_own_label_changes_nothing_of_its_encoding() {
     let encoded = |first: f64| {
         let labels = (0..300).map(|row| if row == 0 { first } else { (row * row % 7 + row % 20) as f64 });

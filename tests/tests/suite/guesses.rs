@@ -155,3 +155,31 @@ fn a_hashed_category_keeps_its_place_when_another_file_spells_it_otherwise() {
         assert_eq!(place("whole.csv"), place("broken.csv"), "fitted on {fitted}");
     }
 }
+
+#[test]
+fn a_model_reads_as_numbers_what_it_was_fitted_on_as_numbers() {
+    let sandbox = crate::embedded();
+    let fit = |stage: &str, values: &str| {
+        sandbox.rows(&format!(
+            "CREATE MODEL m USING {stage} AS SELECT * FROM (VALUES {values}) t(a, b); SAVE MODEL m TO 'm' OVERWRITE; SELECT 1"
+        ));
+    };
+    let applied = |model: &str, file: &str| {
+        sandbox.write("t.csv", file);
+        sandbox.ok(&format!("transform {model} t.csv --output o.csv --overwrite --columns out"));
+        sandbox.read("o.csv").replace('\n', " ")
+    };
+    fit("SQLTransformer(statement = 'SELECT a * b AS out FROM __THIS__')", "(1.5, 2.5)");
+    assert_eq!(applied("m", "a,b\n\"1,5\",2.5\n"), "out 3.75 ");
+    assert_eq!(applied("m", "a,b\n100.000000000000000001,200.000000000000000001\n"), "out 20000.0 ");
+
+    let (indexer, long) =
+        ("StringIndexer(inputCol = 'a', outputCol = 'out')", "a\n1.000000000000000001\n1.000000000000000002\n");
+    fit(indexer, "(1.0, 0)");
+    assert_eq!(applied("m", long), "out 0.0 0.0 ");
+    fit(indexer, "('1.000000000000000001'::DECIMAL(38, 18), 0), ('1.000000000000000002'::DECIMAL(38, 18), 0)");
+    sandbox.write("saved/model.json", std::fs::read(repository("tests/files/decimals.model.json")).unwrap());
+    for model in ["m", "saved"] {
+        assert_eq!(applied(model, long), "out 0.0 1.0 ");
+    }
+}

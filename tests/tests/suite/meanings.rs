@@ -148,3 +148,14 @@ fn what_would_be_misread_is_refused() {
         ("CREATE TABLE a(a INT, b INT GENERATED ALWAYS AS (a + 1))", "Compute it in a view"),
     ]);
 }
+
+#[test]
+fn a_rounded_decimal_has_one_type_throughout() {
+    let prices = "WITH p AS (SELECT CAST(x AS DECIMAL(10, 3)) + CAST('0.255' AS DECIMAL(4, 3)) AS p, 1 AS n FROM t)";
+    check(&[
+        (&format!("{prices} SELECT round(p, 1) FROM p WHERE round(p, 1) IN (1.3, 5.3) ORDER BY 1"), "1.3 5.3"),
+        (&format!("{prices} SELECT count(*) FROM p WHERE round(p, 1) > p"), "4"),
+        (&format!("{prices} SELECT count(*) FROM p WHERE round(p, 2 - 1) = 1.3"), "1"),
+        (&format!("{prices} SELECT count(*) FROM p WHERE round(p, n) = 1.3"), "1"),
+    ]);
+}

@@ -145,6 +145,15 @@ fn an_alias_is_not_taken_for_the_column_of_its_name() {
             GROUP BY ROLLUP (a.k, b.k) HAVING grouping(k) = 0 ORDER BY 1",
             "2,1 ,1 ,1 ,1",
         ),
+        (
+            "SELECT b.k AS k FROM (VALUES (1), (2)) a(k) RIGHT JOIN (VALUES (2), (5)) b(k) USING (k) \
+            GROUP BY ROLLUP (b.k, a.k) HAVING grouping(k) = 0 ORDER BY 1",
+            "2 2 5 5",
+        ),
+        (
+            "SELECT a.k AS k FROM (VALUES (1)) a(k), (VALUES (2)) b(k) GROUP BY ROLLUP (a.k, b.k) HAVING grouping(k) = 0",
+            "1 1",
+        ),
         ("SELECT k + 1 AS x FROM ROWS GROUP BY ROLLUP (k + 1) HAVING grouping(x) = 0 ORDER BY 1", "2 3"),
         ("SELECT unnest([0]) e, CAST(avg(x) AS INT) FROM ROWS WHERE k = 2", "0,-3"),
         ("SELECT CAST(x AS TEXT), unnest([1]) FROM ROWS WHERE k = 2", "-3,1"),

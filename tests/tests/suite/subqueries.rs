@@ -66,6 +66,14 @@ fn a_function_takes_a_column_for_a_constant() {
             "61 YQ",
         ),
         (
+            "SELECT to_char(DATE '2020-01-02', CASE WHEN k = 1 THEN '%Y' ELSE '%d' END) = '02' FROM t ORDER BY id",
+            "false false true true",
+        ),
+        ("SELECT array_sort([1, 2], CASE WHEN k = 1 THEN 'ASC' ELSE 'DESC' END)[1] FROM t ORDER BY id", "1 1 2 2"),
+        ("SELECT to_time('10:11', (SELECT '%H:%M'))", "10:11:00"),
+        ("SELECT sum(map(['a', 'b'], [1, 2])[(SELECT 'b')]) FROM t", "8"),
+        (&format!("{DAYS} SELECT count(date_trunc(CASE WHEN id > 9 THEN 'day' END, day)) FROM d"), "0"),
+        (
             "SET datafusion.execution.time_zone = '+02:00'; \
             SELECT to_unixtime(to_timestamp('1970-01-01 03:00', (SELECT '%Y-%m-%d %H:%M'))) + id FROM t WHERE id = 1",
             "3601",
@@ -130,23 +138,22 @@ fn a_column_keeps_its_categories_through_one() {
             ),
             r#"rare """#,
         ),
-        (
-            &format!(
-                "{indexed} WITH RECURSIVE w AS (SELECT i + 0 AS i FROM v WHERE id = 2 UNION ALL SELECT i + 1 FROM w WHERE i < 2) \
-                SELECT sum(i) FROM w"
-            ),
-            "3.0",
-        ),
+    ]);
+    let rounds = |first: &str, later: &str, shown: &str| {
+        format!(
+            "{indexed} WITH RECURSIVE w(n, a, b) AS (SELECT 1, {first} FROM v WHERE id = 2 \
+            UNION ALL SELECT n + 1, {later} FROM w WHERE n < 3) SELECT {shown} FROM w ORDER BY n"
+        )
+    };
+    check(&[
+        (&rounds("i, i AS j", "a + 1, b", "a, index_to_string(b)"), "1.0,rare 2.0,rare 3.0,rare"),
+        (&rounds("CAST(i AS INT) AS c, i", "a, -b", "a, b"), "1,1.0 1,-1.0 1,1.0"),
     ]);
     check_refused(&[
         (&format!("{indexed} SELECT index_to_string((SELECT max(i) FROM v))"), "labels"),
         (&format!("{indexed} SELECT index_to_string((SELECT i + 1 FROM v WHERE id = 1))"), "labels"),
-        (
-            &format!(
-                "{indexed} WITH RECURSIVE w AS (SELECT i FROM v UNION ALL SELECT i + 1 FROM w WHERE i < 2) SELECT * FROM w"
-            ),
-            "column 'i' has categories",
-        ),
+        (&rounds("i, i AS j", "a - 1, a", "index_to_string(b)"), "labels"),
+        (&rounds("CAST(i AS INT), 'x'", "a - 1, index_to_string(a)", "b"), "labels"),
     ]);
 }
 

@@ -243,5 +243,6 @@ pub fn working_name(role: &str, shown: &str) -> String {
 }
 
 pub fn display_name(name: &str) -> &str {
+    let name = name.strip_prefix("fletch_uncategorised(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(name);
     name.strip_prefix(WORKING_PREFIX).and_then(|rest| rest.split_once("__")).map_or(name, |(_, shown)| shown)
 }

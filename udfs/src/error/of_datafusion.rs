@@ -19,6 +19,8 @@ fn classified(message: &str) -> Error {
         error.because(Reason::NoSuchTable(table.strip_prefix("datafusion.public.").unwrap_or(table).to_owned()))
     } else if message.contains("(os error 28)") {
         error.because(Reason::DiskFull)
+    } else if message.contains("Overflow happened on") || message.contains("would exceed max scale") {
+        error!("{message}. Cast the operands to DOUBLE.")
     } else if message.contains("Float64") {
         error.because(Reason::UnsuitableDouble)
     } else {

@@ -19,6 +19,7 @@ pub use crate::spark::sql::Reliance;
 pub use binding::{Applied, Segment, TransformPlan};
 pub use description::{ColumnDescription, Description, PcaSummary, StageDescription};
 pub use from_spark::FromSpark;
+pub use reliance::Numbers;
 pub use spellings::{Spelling, Spellings};
 pub use stored::FORMAT_VERSION;
 pub use tables::{ModelTable, names_table};
@@ -64,6 +65,8 @@ pub struct Provenance {
     /// None if no stage had to read the rows.
     pub rows: Option<u64>,
     pub spellings: Spellings,
+    /// The input columns that held decimals, which the stored type does not tell from doubles.
+    pub decimal_columns: Vec<String>,
     /// If it has this, its input columns are only assumed.
     pub from_spark: Option<FromSpark>,
 }
@@ -75,6 +78,7 @@ impl Provenance {
             release: crate::RELEASE.to_owned(),
             rows,
             spellings: Spellings::default(),
+            decimal_columns: Vec::new(),
             from_spark: None,
         }
     }

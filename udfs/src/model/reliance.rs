@@ -1,11 +1,49 @@
-//! How much a model from Spark relies on a guess at a column's type, which Spark does not save.
+//! How much a model relies on the guess at a column's type. Spark saves no types at all.
 
-use super::Model;
+use std::collections::HashSet;
+
+use itertools::Itertools;
+
+use super::{FittedStage, Model};
+use crate::column_info::{ColumnInfo, ColumnType, value_type};
 use crate::definition::{Accepts, Definition};
 use crate::spark::sql::{Reliance, Select};
 use crate::stages::FeatureHasher;
 
+/// What a column of numbers must be read as, for a model to treat it as it did in its fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Numbers {
+    Any,
+    /// More digits would make other categories of it, or other arithmetic.
+    Doubles,
+}
+
 impl Model {
+    pub(super) fn held_decimals(&self, input: &ColumnInfo) -> bool {
+        value_type(&input.shape.data_type).is_decimal() || self.provenance.decimal_columns.contains(&input.name)
+    }
+
+    /// The input columns that are known to have held numbers.
+    pub fn number_columns(&self) -> Vec<(String, Numbers)> {
+        let mut categories = HashSet::new();
+        for wiring in self.stages.iter().flat_map(FittedStage::steps).filter_map(|step| step.stage.wiring().ok()) {
+            let inputs = wiring.transform_inputs().iter().filter(|(_, accepts)| matches!(accepts, Accepts::Category));
+            categories.extend(inputs.map(|(name, _)| name.to_lowercase()));
+        }
+        let statements = self.stages.iter().filter_map(|fitted| fitted.stage.statement()).join(" ").to_lowercase();
+        let of_input = |input: &ColumnInfo| {
+            let name = input.name.to_lowercase();
+            let minds_digits = categories.contains(&name) || statements.contains(&name);
+            match input.column_type() {
+                ColumnType::Float if minds_digits && !self.held_decimals(input) => Some(Numbers::Doubles),
+                ColumnType::Float | ColumnType::Integer => Some(Numbers::Any),
+                _ => None,
+            }
+        };
+        let known = self.inputs.iter().filter(|_| self.provenance.from_spark.is_none());
+        known.filter_map(|input| Some((input.name.clone(), of_input(input)?))).collect()
+    }
+
     /// The input columns whose type no stage tells.
     pub fn untold_columns(&self) -> Vec<(String, Reliance)> {
         let untold = self

@@ -36,6 +36,8 @@ struct StoredModel {
     rows: Option<u64>,
     #[serde(default, skip_serializing_if = "Spellings::is_empty")]
     spellings: Spellings,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    decimal_columns: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     from_spark: Option<FromSpark>,
     replaces_columns: bool,
@@ -168,6 +170,12 @@ impl Model {
             fitted_at: self.provenance.fitted_at.clone(),
             rows: self.provenance.rows,
             spellings: self.provenance.spellings.clone(),
+            decimal_columns: self
+                .inputs
+                .iter()
+                .filter(|input| self.held_decimals(input))
+                .map(|input| input.name.clone())
+                .collect(),
             from_spark: self.provenance.from_spark.clone(),
             replaces_columns: self.replaces_columns,
             input_columns: store_columns(&self.inputs)?,
@@ -218,6 +226,7 @@ impl Model {
             release: stored.fitted_by,
             rows: stored.rows,
             spellings: stored.spellings,
+            decimal_columns: stored.decimal_columns,
             from_spark: stored.from_spark,
         };
         let within = |stage: &StoredStage, number: usize| format!("stage {number} ({})", stage.stage);

@@ -11,14 +11,13 @@ use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, RecursiveQuery, Union};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, Union};
 use datafusion::optimizer::AnalyzerRule;
 
 use super::fitted::FittedFunction;
 use super::plain::PlainFunction;
-use super::{BoundFunction, Helper};
+use super::{BoundFunction, Helper, recursion};
 use crate::column_info::{Annotations, ColumnInfo, Kind, METADATA_KEY};
-use crate::ensure;
 
 /// For plans that come from a caller's own session, and for prepared ones once they have their values.
 #[derive(Debug)]
@@ -36,11 +35,14 @@ impl AnalyzerRule for Binding {
 
 /// Afterwards, replacing a model changes nothing in the plan, and its schema says truly which columns have categories.
 pub fn bind_functions(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let mut has_changed = false;
+    let Transformed { data: plan, transformed: mut has_changed, .. } =
+        plan.transform_down_with_subqueries(|node| match node {
+            LogicalPlan::RecursiveQuery(query) => recursion::settle(query),
+            other => Ok(Transformed::no(other)),
+        })?;
     let bind_node = |node: LogicalPlan| {
         let bound = match node {
             LogicalPlan::Union(union) => bind_union(union)?,
-            LogicalPlan::RecursiveQuery(ref recursion) => check_recursion(recursion).map(|()| Transformed::no(node))?,
             node => {
                 let schema = Arc::new(merge_schema(&node.inputs()));
                 map_keeping_names(node, |expr| expr.transform_up(|expr| bind_expression(expr, &schema)))?
@@ -103,7 +105,7 @@ fn bind_expression(expr: Expr, schema: &DFSchemaRef) -> Result<Transformed<Expr>
     })
 }
 
-fn is_described(field: &Field) -> bool {
+pub(super) fn is_described(field: &Field) -> bool {
     let shape = field.metadata().contains_key(METADATA_KEY).then(|| ColumnInfo::from_field(field).shape);
     !Annotations::of(field).is_empty()
         || shape.is_some_and(|shape| {
@@ -112,18 +114,21 @@ fn is_described(field: &Field) -> bool {
         })
 }
 
-/// Each round reads the rows of the one before as if the first term had made them.
-fn check_recursion(recursion: &RecursiveQuery) -> Result<()> {
-    for (first, later) in recursion.static_term.schema().fields().iter().zip(recursion.recursive_term.schema().fields())
-    {
-        ensure!(
-            first.metadata() == later.metadata() || !(is_described(first) || is_described(later)),
-            "in recursive query '{}', column '{}' has categories that are not the same in both terms. Add 0 to it in both, which makes it plain numbers.",
-            recursion.name,
-            first.name()
-        );
+/// Of the columns at the positions that are `chosen`.
+pub(super) fn without_descriptions(
+    rows: &Arc<LogicalPlan>,
+    chosen: impl Fn(usize) -> bool,
+) -> Result<Arc<LogicalPlan>> {
+    let loses = |at: usize| chosen(at) && is_described(rows.schema().field(at));
+    if !(0..rows.schema().fields().len()).any(loses) {
+        return Ok(rows.clone());
     }
-    Ok(())
+    let column = |(at, column): (usize, datafusion::common::Column)| match loses(at) {
+        true => Helper::Uncategorised.call(vec![column.clone().into()]).alias_qualified(column.relation, column.name),
+        false => column.into(),
+    };
+    let columns = rows.schema().columns().into_iter().enumerate().map(column).collect();
+    Ok(Arc::new(LogicalPlan::Projection(Projection::try_new(columns, rows.clone())?)))
 }
 
 /// A column keeps its categories only if every branch has the same.
@@ -136,23 +141,7 @@ fn bind_union(Union { inputs, schema }: Union) -> Result<Transformed<LogicalPlan
         (field.metadata().get(METADATA_KEY).cloned(), Annotations::of(field))
     };
     let differs = |at: usize| inputs.iter().any(|input| description(input, at) != description(&inputs[0], at));
-    let mut branches = Vec::new();
-    for input in &inputs {
-        let loses = |at: usize| differs(at) && is_described(input.schema().field(at));
-        let column = |(at, column): (usize, datafusion::common::Column)| match loses(at) {
-            true => {
-                Helper::Uncategorised.call(vec![column.clone().into()]).alias_qualified(column.relation, column.name)
-            }
-            false => column.into(),
-        };
-        branches.push(match (0..schema.fields().len()).any(loses) {
-            true => {
-                let columns = input.schema().columns().into_iter().enumerate().map(column).collect();
-                Arc::new(LogicalPlan::Projection(Projection::try_new(columns, input.clone())?))
-            }
-            false => input.clone(),
-        });
-    }
+    let branches = inputs.iter().map(|input| without_descriptions(input, differs)).collect::<Result<Vec<_>>>()?;
     let described = Union::try_new_with_loose_types(branches.clone())?.schema;
     let fields = schema.iter().zip(described.fields()).map(|((table, field), described)| {
         (table.cloned(), Arc::new((**field).clone().with_metadata(described.metadata().clone())))

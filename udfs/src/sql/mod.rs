@@ -14,6 +14,7 @@ mod model_kernel;
 mod model_tables;
 mod models;
 mod plain;
+mod recursion;
 mod spark_select;
 mod varying;
 mod vector_to_array;

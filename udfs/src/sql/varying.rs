@@ -1,5 +1,5 @@
-//! DataFusion's `date_trunc` and its kin take only a constant for some arguments, and a subquery's value is a column once
-//! it is joined. Here they take a column, and are called once for each run of rows in which it is the same.
+//! DataFusion's `date_trunc` and its kin take only a constant for some arguments, or use a column's first value for
+//! all rows. Here they take a column, such as a joined subquery's, and are called for each run of rows in which it is the same.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,17 +17,17 @@ use super::helpers::ANY_ARGUMENTS;
 
 const PREFIX: &str = "fletch_varying_";
 
-/// These take a column of formats, but only beside a column of texts.
-fn parses_by_formats(function: &str) -> bool {
-    matches!(function, "to_date" | "to_time" | "to_unixtime") || function.starts_with("to_timestamp")
+/// These take a column of formats, but only beside a column of values.
+fn takes_formats(function: &str) -> bool {
+    matches!(function, "to_char" | "to_date" | "to_unixtime") || function.starts_with("to_timestamp")
 }
 
 fn needs_constant(function: &str, position: usize) -> bool {
     match function {
         "date_bin" => position != 1,
         "date_trunc" => position == 0,
-        "digest" | "encode" | "decode" | "get_field" | "arrow_metadata" => position > 0,
-        _ => parses_by_formats(function) && position > 0,
+        "digest" | "encode" | "decode" | "get_field" | "arrow_metadata" | "array_sort" | "to_time" => position > 0,
+        _ => takes_formats(function) && position > 0,
     }
 }
 
@@ -44,7 +44,7 @@ impl Varying {
 
     pub fn is_needed(function: &ScalarUDF, arguments: &[Expr]) -> bool {
         let has_zone = || matches!(function.return_type(&[DataType::Utf8]), Ok(DataType::Timestamp(_, Some(_))));
-        (parses_by_formats(function.name()) && has_zone())
+        (takes_formats(function.name()) && has_zone())
             || arguments
                 .iter()
                 .enumerate()
@@ -61,7 +61,7 @@ impl Varying {
     }
 
     /// DataFusion reads a column of texts in the session's time zone, but leaves the zone off the result.
-    fn parse(&self, mut call: ScalarFunctionArgs, has_column_of_formats: bool) -> Result<ColumnarValue> {
+    fn by_formats(&self, mut call: ScalarFunctionArgs, has_column_of_formats: bool) -> Result<ColumnarValue> {
         if has_column_of_formats {
             call.args[0] = call.args[0].to_array(call.number_rows)?.into();
         }
@@ -77,20 +77,23 @@ impl Varying {
     fn of_run(&self, call: &ScalarFunctionArgs, rows: Range<usize>) -> Result<ArrayRef> {
         let mut args = Vec::new();
         for (at, value) in call.args.iter().enumerate() {
-            args.push(match value {
+            let is_constant = needs_constant(self.inner.name(), at);
+            let value = match value {
                 ColumnarValue::Scalar(_) => value.clone(),
-                ColumnarValue::Array(column) if needs_constant(self.inner.name(), at) => {
-                    let constant = ScalarValue::try_from_array(column, rows.start)?;
-                    if constant.is_null() {
-                        return Ok(new_null_array(call.return_type(), rows.len()));
-                    }
-                    ColumnarValue::Scalar(constant)
-                }
+                ColumnarValue::Array(column) if is_constant => ScalarValue::try_from_array(column, rows.start)?.into(),
                 ColumnarValue::Array(column) => column.slice(rows.start, rows.len()).into(),
-            });
+            };
+            if is_constant && matches!(&value, ColumnarValue::Scalar(constant) if constant.is_null()) {
+                return Ok(new_null_array(call.return_type(), rows.len()));
+            }
+            args.push(value);
         }
-        let own = ScalarFunctionArgs { args, number_rows: rows.len(), ..call.clone() };
-        self.inner.invoke_with_args(own)?.into_array(rows.len())
+        // Of constants alone, a function may give a column of one row.
+        let has_column = args.iter().any(|value| matches!(value, ColumnarValue::Array(_)));
+        let number_rows = if has_column { rows.len() } else { 1 };
+        let values = self.inner.invoke_with_args(ScalarFunctionArgs { args, number_rows, ..call.clone() })?;
+        let values = values.into_array(number_rows)?;
+        if has_column { Ok(values) } else { ScalarValue::try_from_array(&values, 0)?.to_array_of_size(rows.len()) }
     }
 }
 
@@ -117,10 +120,10 @@ impl ScalarUDFImpl for Varying {
             _ => None,
         };
         let varying = call.args.iter().enumerate().filter_map(column).collect_vec();
-        if parses_by_formats(self.inner.name()) {
-            return self.parse(call, !varying.is_empty());
+        if takes_formats(self.inner.name()) {
+            return self.by_formats(call, !varying.is_empty());
         } else if varying.is_empty() {
-            return self.inner.invoke_with_args(call);
+            return Ok(self.of_run(&call, 0..call.number_rows)?.into());
         }
         let runs: Vec<_> =
             partition(&varying)?.ranges().into_iter().map(|rows| self.of_run(&call, rows)).try_collect()?;

@@ -6,6 +6,8 @@ use crate::summary::{Counts, FoldTotals, Folding, MAX_CATEGORIES, Running, Total
 use crate::values::Folds;
 
 const MAX_FOLDS: usize = 100;
+/// So many rows that differ do not all fall in one fold.
+const NO_CHANCE: u64 = 30;
 /// The bounds of a smoothing that is estimated.
 const SMOOTHING: (f64, f64) = (1.0, 50.0);
 
@@ -175,6 +177,13 @@ impl Definition for CrossFitTargetEncoder {
             totals.labels.iter().any(|fold| fold[0].count > 0),
             "the label column '{}' has no values to learn from",
             self.label_col
+        );
+        let filled = totals.labels.iter().map(|fold| fold[0].count).filter(|rows| *rows > 0).collect_vec();
+        ensure!(
+            filled.len() > 1 || filled[0] < NO_CHANCE,
+            "all {} rows fall in one fold, which leaves no others to take their means from. Give foldCols that tell \
+             them apart, as text or integers, or set byPosition.",
+            filled[0]
         );
         let means = |(column, input): (&Totals, &ColumnInfo)| {
             let (categories, cells): (Vec<_>, Vec<_>) = column.iter().unzip();

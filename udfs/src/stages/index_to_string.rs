@@ -31,7 +31,10 @@ impl Definition for IndexToString {
         let labels = match (&self.labels, &inputs[0].shape.kind) {
             (Some(labels), _) if !labels.is_empty() => labels.clone(),
             (_, Kind::Categorical(labels)) => labels.to_vec(),
-            _ => bail!("column '{}' does not come from a StringIndexer, so labels must be given", inputs[0].name),
+            _ => bail!(
+                "column '{}' does not come from a StringIndexer, so labels must be given. A cast or arithmetic drops a column's categories.",
+                inputs[0].display_name()
+            ),
         };
         Ok((Lookup { labels }, Shape::plain(DataType::Utf8)))
     }

@@ -18,8 +18,8 @@ pub struct Folds {
     pub by_position: bool,
 }
 
-/// The hash of a row rounds numbers from here on, which would put neighbouring ids in one fold.
-const LONG: f64 = (1_u64 << 40) as f64;
+/// The hash of a row rounds numbers of more bits, which would put neighbouring ids in one fold.
+const KEPT_BITS: u32 = 40;
 
 fn may_hold_long_ids(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Int64 | DataType::UInt64) || data_type.is_decimal()
@@ -27,12 +27,16 @@ fn may_hold_long_ids(data_type: &DataType) -> bool {
 
 fn with_short_ids(column: &Column) -> Result<Column> {
     let Scalars { doubles, exact: Some(exact) } = column.scalars()? else { return Ok(column.clone()) };
-    if doubles.values().iter().all(|id| id.abs() < LONG) {
+    let is_short =
+        |row: usize| exact.get(row).units.to_i128().is_some_and(|units| units.unsigned_abs() >> KEPT_BITS == 0);
+    if (0..doubles.len()).all(is_short) {
         return Ok(column.clone());
     }
-    let short = |(row, id): (usize, &f64)| match id.abs() < LONG {
-        true => *id,
-        false => (scramble(exact.get(row).units.to_parts().0 as u64) >> 24) as f64,
+    let short = |(row, id): (usize, &f64)| {
+        let (low, high) = exact.get(row).units.to_parts();
+        let words = [low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64];
+        let hash = words.into_iter().fold(0, |hash, word| scramble(hash ^ word));
+        if is_short(row) { *id } else { (hash >> (64 - KEPT_BITS)) as f64 }
     };
     let ids = Float64Array::new(doubles.values().iter().enumerate().map(short).collect(), doubles.nulls().cloned());
     Ok(Column::new(&column.heading, Arc::new(ids)))

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use datafusion::arrow::datatypes::{DataType, Field, TimeUnit};
 use fletch_udfs::UserOption::Types;
 use fletch_udfs::column_info::{Annotations, METADATA_KEY, Shape, find_name};
-use fletch_udfs::model::{Reliance, Spelling, Spellings};
+use fletch_udfs::model::{Numbers, Reliance, Spelling, Spellings};
 use fletch_udfs::words::listing;
 use fletch_udfs::{Remark, Result, error};
 use indexmap::IndexMap;
@@ -28,16 +28,15 @@ const DOUBTS_SPELT_OUT: usize = 3;
 pub struct Training {
     /// So that `0845` stays text here too.
     pub text_columns: Vec<String>,
+    pub number_columns: Vec<(String, Numbers)>,
     pub is_from_spark: bool,
     /// Those that a model from Spark reads without knowing their type.
     pub untold_columns: Vec<(String, Reliance)>,
     pub spellings: Spellings,
 }
 
-impl Training {
-    fn reliance_on(&self, column: &str) -> Option<Reliance> {
-        self.untold_columns.iter().find(|(name, _)| name.eq_ignore_ascii_case(column)).map(|(_, reliance)| *reliance)
-    }
+fn said_of<T: Copy>(column: &str, columns: &[(String, T)]) -> Option<T> {
+    columns.iter().find(|(name, _)| name.eq_ignore_ascii_case(column)).map(|(_, said)| *said)
 }
 
 /// Where a column's values are in one file.
@@ -177,7 +176,8 @@ impl Typing<'_> {
                 everywhere: &everywhere,
                 training,
                 is_chosen,
-                untold: self.training.reliance_on(name),
+                untold: said_of(name, &self.training.untold_columns),
+                fitted_as: said_of(name, &self.training.number_columns),
             })
         });
         let texts = texts.collect_vec();
@@ -292,7 +292,8 @@ impl Typing<'_> {
             everywhere: evidence,
             training,
             is_chosen,
-            untold: self.training.reliance_on(name),
+            untold: said_of(name, &self.training.untold_columns),
+            fitted_as: said_of(name, &self.training.number_columns),
         };
         let inferred = Some(text.data_type()).filter(|data_type| !data_type.is_null());
         let data_type = chosen.map(TypeName::data_type).or(inferred).unwrap_or(DataType::Utf8);

@@ -48,6 +48,11 @@ pub fn is_named_as_code(name: &str) -> bool {
         .is_some_and(|word| ["id", "code", "zip", "zipcode", "postcode", "fips"].contains(&word.as_str()))
 }
 
+/// A table with one row for each year would otherwise seem numbered by it.
+fn is_named_as_year(name: &str) -> bool {
+    words_of(name).last().is_some_and(|word| word == "year" || word == "yr")
+}
+
 /// What pandas and R call the row labels that they write.
 pub fn is_frame_index(columns: &[ColumnInfo], at: usize) -> bool {
     let name = columns[at].name.as_str();
@@ -79,7 +84,9 @@ pub fn why_id(columns: &[ColumnInfo], at: usize, survey: &Survey) -> Option<&'st
     match is_text {
         _ if is_distinct && rows >= 3 && is_named_as_id(&columns[at].name) => Some("nearly all distinct, so an id"),
         true if is_distinct && rows >= 6 => Some("nearly all distinct, so an id"),
-        false if is_numbering(survey) => Some("whole numbers that never repeat, so a row number or an id"),
+        false if is_numbering(survey) && !is_named_as_year(&columns[at].name) => {
+            Some("whole numbers that never repeat, so a row number or an id")
+        }
         _ => None,
     }
 }
