@@ -171,7 +171,8 @@ impl TextColumn<'_> {
             && self.habits.marks.contains(&Mark::Point)
             && !self.habits.is_european()
             && !self.takes_amounts()
-            && self.training.decimal.map_or(self.fitted_as.is_none(), |mark| mark != Mark::Comma)
+            && self.training.decimal != Some(Mark::Comma)
+            && self.fitted_as.is_none()
     }
 
     /// The type that the column has by this file alone; Null if it has no values.

@@ -106,6 +106,10 @@ impl Attempts<'_> {
                             Err(_) if self.has_word(Keyword::UNNEST) && !manner.has_exact_names => {
                                 manner.has_exact_names = true;
                             }
+                            // Beside `DISTINCT ON`, a sort's position is looked for among the table's columns.
+                            Err(_) if self.has_word(Keyword::DISTINCT) && !manner.names_sorted => {
+                                manner.names_sorted = true
+                            }
                             mended => mended?,
                         }
                         continue;

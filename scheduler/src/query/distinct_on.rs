@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Volatility;
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
-use datafusion::sql::sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr};
+use datafusion::sql::sqlparser::ast::{self, Expr, SelectItem};
 use fletch_udfs::{Result, error};
 
 use super::mentions::{has_part, name_of, value_of};
@@ -16,23 +16,20 @@ pub fn clarify(select: &mut ast::Select, state: &SessionState) -> Result<()> {
     keys.iter_mut().try_for_each(|key| without_position(key, &mut select.projection))
 }
 
-/// Beside `DISTINCT ON`, a sort finds a computed column by its position only if that has an alias.
-pub fn name_sorted(query: &mut ast::Query) {
-    if let (SetExpr::Select(select), Some(OrderByKind::Expressions(keys))) =
-        (&mut *query.body, query.order_by.as_ref().map(|order| &order.kind))
-        && matches!(select.distinct, Some(ast::Distinct::On(_)))
-    {
-        keys.iter().filter_map(|key| position_of(&key.expr)).for_each(|at| drop(name_at(at, &mut select.projection)));
+fn position_of(key: &Expr) -> Option<i64> {
+    match key {
+        Expr::Nested(inner) => position_of(inner),
+        Expr::Value(_) | Expr::UnaryOp { .. } => key.to_string().parse().ok(),
+        _ => None,
     }
 }
 
-fn position_of(key: &Expr) -> Option<usize> {
-    matches!(key, Expr::Value(_)).then(|| key.to_string().parse().ok())?
-}
-
 /// A computed column is given its own text as a name, if it has none. After a `*` no position is known.
-fn name_at(position: usize, list: &mut [SelectItem]) -> Option<Expr> {
-    let item = list.iter_mut().take_while(|item| value_of(item).is_some()).nth(position.checked_sub(1)?)?;
+fn name_at(position: i64, list: &mut [SelectItem]) -> Option<Expr> {
+    let item = list
+        .iter_mut()
+        .take_while(|item| value_of(item).is_some())
+        .nth(usize::try_from(position).ok()?.checked_sub(1)?)?;
     match item {
         SelectItem::ExprWithAlias { alias, .. } => Some(Expr::Identifier(alias.clone())),
         SelectItem::UnnamedExpr(name @ (Expr::Identifier(_) | Expr::CompoundIdentifier(_))) => Some(name.clone()),

@@ -209,7 +209,6 @@ impl VisitorMut for Overlooked<'_> {
     }
 
     fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
-        distinct_on::name_sorted(query);
         flow(check_query(query))
     }
 

@@ -32,7 +32,7 @@ impl VisitorMut for SortingByPosition {
     }
 }
 
-/// Beside an aggregate, it finds a computed column by its position only if that has an alias. This gives it its own text.
+/// Beside an aggregate or `DISTINCT ON`, it finds a computed column by its position only if that has an alias. This gives it its own text.
 pub struct NamingSorted;
 
 impl VisitorMut for NamingSorted {

@@ -59,6 +59,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     if has_parameters {
         Ok(plan)
     } else {
+        let plan = expressions::rewrite_all(plan, simplifier::hold_scale)?;
         let plan = expressions::rewrite_all(plan, constants::allow_columns)?;
         expressions::rewrite_all(windows::hold_clauses(plan)?, orders::keep_direction)
     }

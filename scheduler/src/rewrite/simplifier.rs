@@ -85,16 +85,25 @@ pub fn respell(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
                 call.args[0] = cast(std::mem::take(&mut call.args[0]), DataType::Decimal128(20, 0));
             }
         }
-        // Its scale follows the places only while those are a literal, which coercion hides and the optimiser may make.
-        Expr::ScalarFunction(call)
-            if call.name() == "round" && call.args.len() == 2 && type_of(&call.args[0], schema).is_decimal() =>
-        {
-            match call.args[1].as_literal() {
-                Some(places) => call.args[1] = lit(places.cast_to(&DataType::Int32)?),
-                None => expr = Checked::convert(expr.clone(), &type_of(&expr, schema))?,
+        // Coercion would put a cast around the places, and a decimal's scale follows them only while they are a literal.
+        Expr::ScalarFunction(call) if call.name() == "round" => {
+            if let [_, Expr::Literal(places, _)] = &mut call.args[..]
+                && (places.data_type().is_integer() || places.is_null())
+            {
+                *places = places.cast_to(&DataType::Int32)?;
             }
         }
         _ => return Ok(Transformed::no(expr)),
     }
     Ok(Transformed::yes(expr))
+}
+
+/// The optimiser may make a literal of the places of `round`, which changes a decimal's scale. After coercion.
+pub fn hold_scale(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let has_computed_places = matches!(&expr, Expr::ScalarFunction(call)
+        if call.name() == "round" && call.args.get(1).is_some_and(|places| places.as_literal().is_none()));
+    match has_computed_places.then(|| type_of(&expr, schema)).filter(DataType::is_decimal) {
+        Some(planned) => Checked::convert(expr, &planned).map(Transformed::yes),
+        None => Ok(Transformed::no(expr)),
+    }
 }

@@ -33,6 +33,7 @@ fn windows_and_groupings_keep_all_their_parts() {
         ("SELECT id, rank() OVER (ORDER BY x DESC) AS k FROM (SELECT id, k + 0 AS k, x FROM t) QUALIFY k = 1", "2,1"),
         ("SELECT DISTINCT ON (1) k, x FROM t ORDER BY 1, 2", "1,5 2,-3"),
         ("SELECT DISTINCT ON (1) k + 1 AS x, id FROM t ORDER BY 1, 2 DESC", "2,2 3,4"),
+        ("SELECT DISTINCT ON ((1)) k, -x FROM t ORDER BY 1, 2", "1,-7 2,-1"),
         ("SELECT DISTINCT ON (1) k + 1, x FROM t ORDER BY 1, 2", "2,5 3,-3"),
         ("SELECT k, sum(x) FROM t GROUP BY k WITH ROLLUP ORDER BY 2", "2,-2 ,10 1,12"),
         ("SELECT k + 1, sum(x) FROM t GROUP BY ROLLUP (1) ORDER BY 2", "3,-2 ,10 2,12"),

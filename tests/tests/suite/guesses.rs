@@ -173,6 +173,11 @@ fn a_model_reads_as_numbers_what_it_was_fitted_on_as_numbers() {
     assert_eq!(applied("m", "a,b\n\"1,5\",2.5\n"), "out 3.75 ");
     assert_eq!(applied("m", "a,b\n100.000000000000000001,200.000000000000000001\n"), "out 20000.0 ");
 
+    sandbox.write("points.csv", "a,b\n0.5,2.5\n");
+    sandbox.write("p.yaml", "stages: [Binarizer: {inputCol: a, outputCol: out, threshold: 1.4}]");
+    sandbox.ok("fit p.yaml points.csv --model pointed");
+    assert_eq!(applied("pointed", "a,b\n\"1,5\",2.5\n"), "out 1.0 ");
+
     let (indexer, long) =
         ("StringIndexer(inputCol = 'a', outputCol = 'out')", "a\n1.000000000000000001\n1.000000000000000002\n");
     fit(indexer, "(1.0, 0)");

@@ -157,5 +157,17 @@ fn a_rounded_decimal_has_one_type_throughout() {
         (&format!("{prices} SELECT count(*) FROM p WHERE round(p, 1) > p"), "4"),
         (&format!("{prices} SELECT count(*) FROM p WHERE round(p, 2 - 1) = 1.3"), "1"),
         (&format!("{prices} SELECT count(*) FROM p WHERE round(p, n) = 1.3"), "1"),
+        // Until it is coerced, a CASE or a union has its first branch's type.
+        (
+            &format!("{prices} SELECT count(*) FROM p WHERE round(CASE WHEN p < 0 THEN 0 ELSE p END, 1) IN (1.3, 5.3)"),
+            "2",
+        ),
+        (&format!("{prices} SELECT round(sum(CASE WHEN p < 0 THEN 0 ELSE p END), 2) = 13.77 FROM p"), "true"),
+        (
+            &format!(
+                "{prices} SELECT max(round(a, n + 1)) = 7.26 FROM (SELECT 0.5::DECIMAL(2, 1) AS a, 1 AS n UNION ALL SELECT * FROM p)"
+            ),
+            "true",
+        ),
     ]);
 }

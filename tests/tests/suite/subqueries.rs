@@ -154,6 +154,7 @@ fn a_column_keeps_its_categories_through_one() {
         (&format!("{indexed} SELECT index_to_string((SELECT i + 1 FROM v WHERE id = 1))"), "labels"),
         (&rounds("i, i AS j", "a - 1, a", "index_to_string(b)"), "labels"),
         (&rounds("CAST(i AS INT), 'x'", "a - 1, index_to_string(a)", "b"), "labels"),
+        (&rounds("vector_assemble(i, id), 0", "[a[2], a[1]], b", "a"), "vector_to_array"),
     ]);
 }
 

@@ -5,6 +5,7 @@ use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::tokenizer::TokenizerError;
 
 use super::{Error, Reason};
+use crate::column_info::METADATA_KEY;
 use crate::error;
 
 fn own_within(error: &(dyn std::error::Error + 'static)) -> Option<Error> {
@@ -19,8 +20,10 @@ fn classified(message: &str) -> Error {
         error.because(Reason::NoSuchTable(table.strip_prefix("datafusion.public.").unwrap_or(table).to_owned()))
     } else if message.contains("(os error 28)") {
         error.because(Reason::DiskFull)
-    } else if message.contains("Overflow happened on") || message.contains("would exceed max scale") {
+    } else if message.contains("Arithmetic overflow: Overflow happened") || message.contains("would exceed max scale") {
         error!("{message}. Cast the operands to DOUBLE.")
+    } else if message.starts_with("Cannot project plan column") && message.contains(METADATA_KEY) {
+        error!("a vector has other features in a recursive query's two terms. Put vector_to_array around it in both.")
     } else if message.contains("Float64") {
         error.because(Reason::UnsuitableDouble)
     } else {

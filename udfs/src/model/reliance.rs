@@ -18,6 +18,12 @@ pub enum Numbers {
     Doubles,
 }
 
+fn has_word(text: &str, word: &str) -> bool {
+    let goes_on = |letter: char| letter.is_alphanumeric() || letter == '_';
+    text.match_indices(word)
+        .any(|(at, _)| !text[..at].ends_with(goes_on) && !text[at + word.len()..].starts_with(goes_on))
+}
+
 impl Model {
     pub(super) fn held_decimals(&self, input: &ColumnInfo) -> bool {
         value_type(&input.shape.data_type).is_decimal() || self.provenance.decimal_columns.contains(&input.name)
@@ -33,7 +39,7 @@ impl Model {
         let statements = self.stages.iter().filter_map(|fitted| fitted.stage.statement()).join(" ").to_lowercase();
         let of_input = |input: &ColumnInfo| {
             let name = input.name.to_lowercase();
-            let minds_digits = categories.contains(&name) || statements.contains(&name);
+            let minds_digits = categories.contains(&name) || has_word(&statements, &name);
             match input.column_type() {
                 ColumnType::Float if minds_digits && !self.held_decimals(input) => Some(Numbers::Doubles),
                 ColumnType::Float | ColumnType::Integer => Some(Numbers::Any),

@@ -50,7 +50,7 @@ pub fn is_named_as_code(name: &str) -> bool {
 
 /// A table with one row for each year would otherwise seem numbered by it.
 fn is_named_as_year(name: &str) -> bool {
-    words_of(name).last().is_some_and(|word| word == "year" || word == "yr")
+    words_of(name).iter().any(|word| ["year", "years", "yr", "fy"].contains(&word.as_str()))
 }
 
 /// What pandas and R call the row labels that they write.
