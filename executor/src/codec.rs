@@ -13,7 +13,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use fletch_udfs::program::Summarize;
 use fletch_udfs::sql::{
-    BoundFunction, Checked, DistinctList, FloatExtreme, Helper, Varying, WindowAggregate, WindowValue,
+    BoundFunction, Checked, DistinctList, FloatExtreme, Helper, Percentile, Varying, WindowAggregate, WindowValue,
 };
 
 use crate::fence::Fence;
@@ -147,6 +147,7 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
         let function = match name {
             Summarize::NAME => Some(Summarize::decode(bytes)?.into()),
+            Percentile::NAME => Some(Percentile.into()),
             _ => FloatExtreme::named(name)
                 .map(AggregateUDF::from)
                 .or_else(|| DistinctList::named(name).map(Into::into))

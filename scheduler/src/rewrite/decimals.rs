@@ -21,6 +21,7 @@ use fletch_udfs::sql::map_keeping_names;
 use itertools::Itertools;
 
 use super::build;
+use super::exact_arithmetic::work_out;
 use super::expressions::type_of;
 
 /// Beside a decimal, DataFusion gives a double this many digits on each side of the point.
@@ -71,7 +72,7 @@ fn mix_in(node: LogicalPlan, has_new_types: &mut bool) -> Result<Transformed<Log
     }
     let schema = merge_schema(&node.inputs());
     let mut in_expression = |expr| {
-        let chosen = in_choice(expr, &schema)?;
+        let chosen = work_out(expr, &schema).transform_data(|expr| in_choice(expr, &schema))?;
         *has_new_types |= chosen.transformed;
         chosen.transform_data(|expr| in_comparison(expr, &schema))
     };
@@ -332,7 +333,7 @@ fn number_literal(expr: &Expr) -> Option<f64> {
 }
 
 /// A literal double's units, precision and scale.
-fn as_decimal(expr: &Expr) -> Option<(i256, u8, i8)> {
+pub(super) fn as_decimal(expr: &Expr) -> Option<(i256, u8, i8)> {
     let ScalarValue::Float64(Some(number)) = expr.as_literal()? else { return None };
     let digits = Decimal::of_double(*number)?;
     let (precision, scale) =
@@ -340,7 +341,7 @@ fn as_decimal(expr: &Expr) -> Option<(i256, u8, i8)> {
     Some((digits.rescaled(scale.into(), Rounding::TowardsZero)?, precision, scale))
 }
 
-fn decimal_literal((units, precision, scale): (i256, u8, i8), is_wide: bool) -> Expr {
+pub(super) fn decimal_literal((units, precision, scale): (i256, u8, i8), is_wide: bool) -> Expr {
     lit(if is_wide {
         ScalarValue::Decimal256(Some(units), precision, scale)
     } else {

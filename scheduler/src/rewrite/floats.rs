@@ -5,8 +5,10 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::{AggregateUDF, Distinct, Expr, ExprSchemable, LogicalPlan, lit, when};
-use fletch_udfs::sql::{FloatExtreme, Helper};
+use datafusion::logical_expr::{
+    AggregateUDF, Distinct, Expr, ExprSchemable, LogicalPlan, WindowFunctionDefinition, lit, when,
+};
+use fletch_udfs::sql::{FloatExtreme, Helper, Percentile};
 
 use super::build;
 use super::constants::as_constant;
@@ -17,6 +19,7 @@ pub fn treat_alike(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         let has_groups = matches!(&node, LogicalPlan::Aggregate(aggregate) if !aggregate.group_expr.is_empty());
         let node = rewrite_own(node, compare_plainly)?.transform_data(plain_keys)?;
+        let node = node.transform_data(|node| rewrite_own(node, interpolate_fully))?;
         if has_groups { node.transform_data(|node| rewrite_own(node, order_extremes)) } else { Ok(node) }
     };
     plan.transform_up_with_subqueries(rewrite).data()
@@ -30,6 +33,22 @@ fn order_extremes(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>
         _ => return Ok(Transformed::no(expr)),
     };
     (call.func, call.params.distinct) = (Arc::new(AggregateUDF::from(extreme)), false);
+    Ok(Transformed::yes(expr))
+}
+
+fn interpolate_fully(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let (function, values) = match &mut expr {
+        Expr::AggregateFunction(call) => (&mut call.func, &call.params.args),
+        Expr::WindowFunction(call) => match &mut call.fun {
+            WindowFunctionDefinition::AggregateUDF(function) => (function, &call.params.args),
+            WindowFunctionDefinition::WindowUDF(_) => return Ok(Transformed::no(expr)),
+        },
+        _ => return Ok(Transformed::no(expr)),
+    };
+    if function.name() != "percentile_cont" || !type_of(&values[0], schema).is_floating() {
+        return Ok(Transformed::no(expr));
+    }
+    *function = Arc::new(Percentile.into());
     Ok(Transformed::yes(expr))
 }
 

@@ -9,6 +9,7 @@ mod decimals;
 mod decorrelation;
 pub(crate) mod dependencies;
 mod draws;
+mod exact_arithmetic;
 pub(crate) mod expressions;
 pub(crate) mod fences;
 mod floats;
@@ -21,11 +22,13 @@ mod offsets;
 mod optimizer;
 pub(crate) mod orders;
 mod physical_filters;
+mod physical_projections;
 mod set_operations;
 mod simplifier;
 mod sort_keys;
 mod steadiness;
 mod subqueries;
+mod times;
 mod unselected_keys;
 pub(crate) mod using;
 mod windows;
@@ -47,7 +50,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let plan = unselected_keys::bring_up(orders::without_idle_sorts(using::without_marks(plan)?, &names)?, &names)?;
     let plan = set_operations::count_copies(group_keys::without_set_ids(plan)?, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
-    let plan = coerced(decimals::mix_exactly(plan)?)?;
+    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, times::give_types)?)?)?;
     let plan = if has_parameters { plan } else { intervals::measure(plan)? };
     let joined = subqueries::to_joins(draws::compute_compared_first(plan, &names)?, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
@@ -55,7 +58,8 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     if !has_parameters {
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
-    let plan = sort_keys::compute_first(bind_functions(casts::convert_exactly(plan)?)?, &names)?;
+    let plan = expressions::rewrite_all(casts::convert_exactly(plan)?, times::keep_meaning)?;
+    let plan = sort_keys::compute_first(bind_functions(plan)?, &names)?;
     if has_parameters {
         Ok(plan)
     } else {

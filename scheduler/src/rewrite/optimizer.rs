@@ -20,8 +20,8 @@ use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use super::dependencies::doubt_dependencies;
 use super::fences::{DoubtProperties, insert_fencing};
 use super::offsets::PinSortsOfOffsets;
-use super::physical_filters;
 use super::simplifier::{keep_lists_apart, without_repeated_keys};
+use super::{physical_filters, physical_projections};
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 type Rewrite = fn(LogicalPlan, &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>>;
@@ -63,7 +63,8 @@ pub fn with_sound_optimizer(state: SessionState) -> SessionState {
         rules.push(guarded(rule));
     }
     rules.push(Arc::new(LAST));
-    let mut physical: Vec<_> = state.physical_optimizers().iter().map(physical_filters::guarded).collect();
+    let mut physical: Vec<_> =
+        state.physical_optimizers().iter().map(physical_filters::guarded).map(physical_projections::guarded).collect();
     insert_fencing(&mut physical, Arc::new(DoubtProperties));
     physical.push(Arc::new(super::long_limits::SpillLongLimits));
     physical.insert(0, Arc::new(PinSortsOfOffsets));

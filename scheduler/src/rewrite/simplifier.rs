@@ -71,6 +71,9 @@ pub fn respell(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         {
             **right = lit("(?:.*)")
         }
+        Expr::ScalarFunction(call) if call.name() == "regexp_like" && call.args.get(1) == Some(&lit(".*")) => {
+            call.args[1] = lit("(?:.*)")
+        }
         // It would be searched for as a regular expression.
         Expr::SimilarTo(Like { negated, expr: text, pattern, escape_char: None, .. }) => {
             let operator = if *negated { Operator::RegexNotMatch } else { Operator::RegexMatch };

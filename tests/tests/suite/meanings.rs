@@ -171,3 +171,74 @@ fn a_rounded_decimal_has_one_type_throughout() {
         ),
     ]);
 }
+
+#[test]
+fn arithmetic_on_decimals_and_literals_is_exact() {
+    let prices = "CREATE VIEW m AS SELECT p, p * 0.2::DECIMAL(2, 1) AS tax, p::DECIMAL(38, 18) AS wide \
+        FROM (SELECT id::DECIMAL(8, 0) * 0.01::DECIMAL(2, 2) AS p FROM many WHERE id <= 2000);";
+    let count = |condition: &str| format!("{prices} SELECT count(*) FROM m WHERE {condition}");
+    let shown = |values: &str| format!("{prices} SELECT {values} FROM m WHERE p = 19.99");
+    check(&[
+        (&count("tax = p * 0.2 AND tax = wide * 0.2 AND -(p * 0.8) + p = tax AND tax = (1 - 0.8) * p"), "2000"),
+        (&count("p * 0.2 IN (SELECT tax FROM m)"), "2000"),
+        (&count("p BETWEEN 1.1 - 0.2 AND 1.1 + 0.1"), "31"),
+        (
+            &shown("round(p * 0.5, 2), round(CASE WHEN p > 0 THEN p * 0.5 ELSE p END, 2), floor(p * 100.0)"),
+            "10.0,10.0,1999.0",
+        ),
+        (&shown("round(coalesce(NULL, p * 0.5, 0), 2), arrow_typeof(p * 0.5)"), "10.0,Float64"),
+        (&format!("{prices} SELECT count(*) FROM (SELECT grouping(p * 0.2) FROM m GROUP BY ROLLUP (p * 0.2))"), "2001"),
+    ]);
+}
+
+#[test]
+fn a_percentile_has_all_its_digits() {
+    check(&[
+        (
+            "SELECT percentile_cont(0.95) WITHIN GROUP (ORDER BY v) FROM (VALUES (0), (100), (NULL), (200)) z(v)",
+            "190.0",
+        ),
+        (
+            "SELECT percentile_cont(0.25) WITHIN GROUP (ORDER BY x DESC), percentile_cont(DISTINCT k, 0.25) FROM t",
+            "5.5,1.25",
+        ),
+        ("SELECT round(percentile_cont(x, 0.1234567), 9) FROM t GROUP BY k ORDER BY k", "5.2469134 -2.5061732"),
+        (
+            "SELECT round(percentile_cont(x, 0.1234567) OVER (ORDER BY id ROWS 1 PRECEDING), 9) FROM t ORDER BY id",
+            "5.0 5.2469134 -1.765433 -2.5061732",
+        ),
+        ("SELECT percentile_cont(x, 0.5) IS NULL FROM t WHERE id > 9", "true"),
+    ]);
+}
+
+#[test]
+fn nothing_is_selected_of_a_row_that_where_drops() {
+    check(&[
+        ("SELECT d, (x + id) / d FROM (SELECT DISTINCT id, x, k - 1 AS d FROM t) WHERE d <> 0 ORDER BY 2", "1,0 1,5"),
+        (
+            "SELECT id, a * b FROM (VALUES (1, 2::INT, 3::INT), (2, 100000::INT, 100000::INT)) v(id, a, b) WHERE id = 1",
+            "1,6",
+        ),
+        ("SELECT q, (p - w) / q FROM (VALUES (0, 1, 1), (2, 9, 1)) v(q, p, w) WHERE q <> 0", "2,4"),
+    ]);
+}
+
+#[test]
+fn times_are_compared_on_their_own_clocks() {
+    let of_noon = |value: &str| format!("SELECT {value} FROM (VALUES (TIMESTAMP '2021-06-01 12:00:00')) v(ts)");
+    check(&[
+        (&of_noon("ts AT TIME ZONE 'America/New_York' = '2021-06-01T16:00:00Z'"), "true"),
+        (
+            &format!(
+                "SET datafusion.execution.time_zone = '-04:00'; {}",
+                of_noon("ts = TIMESTAMPTZ '2021-06-01 12:00:00'")
+            ),
+            "true",
+        ),
+        (&of_noon("(ts + INTERVAL '10 hours') AT TIME ZONE 'America/New_York' < DATE '2021-06-02'"), "true"),
+        (&of_noon("extract(epoch FROM ts - TIMESTAMP '2021-06-01 11:59:00.25')"), "59.75"),
+        (&of_noon("extract(year FROM ts) BETWEEN 1500 AND 9999"), "true"),
+        (&of_noon("ifnull(ts, TIMESTAMP '2000-01-01 00:00:00') < '2021-06-01 18:00:00'"), "true"),
+        ("SELECT count(regexp_like(s, '.*')) FROM (VALUES ('a'), (NULL)) v(s)", "1"),
+    ]);
+}

@@ -167,7 +167,9 @@ impl WindowAggregate {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        let all = all_default_aggregate_functions().into_iter().chain(super::aggregates::all().map(Arc::new));
+        let all = all_default_aggregate_functions()
+            .into_iter()
+            .chain(super::aggregates::all().chain([super::Percentile.into()]).map(Arc::new));
         let both = |inner: Arc<AggregateUDF>| [Self::new(inner.clone(), false), Self::new(inner, true)];
         all.flat_map(both).find(|function| function.name == name)
     }
