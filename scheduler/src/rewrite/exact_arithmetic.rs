@@ -3,8 +3,8 @@
 //! Done in doubles, it would often miss that one, and so not equal a decimal that holds the same amount.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType};
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::Operator::{Minus, Multiply, Plus};
 use datafusion::logical_expr::{BinaryExpr, Expr, binary_expr, cast};
 use fletch_udfs::sql::Helper;
@@ -40,10 +40,22 @@ fn decimal_type(whole: u8, places: u8, result_digits: u8) -> Option<DataType> {
 
 impl Exact {
     fn of(expr: &Expr, schema: &DFSchema) -> Option<Self> {
+        // A CASE's first result has been cast to the type of the others.
+        let expr = match expr {
+            Expr::Cast(cast)
+                if cast.field.data_type() == &DataType::Float64
+                    && matches!(*cast.expr, Expr::Literal(ScalarValue::Int64(_), _)) =>
+            {
+                &cast.expr
+            }
+            other => other,
+        };
         let literal = || as_decimal(expr).map(|digits| decimal_literal(digits, false));
         let value = match worked_out(expr).cloned().or_else(literal) {
             Some(value) => value,
-            None if type_of(expr, schema).is_floating() => of_arithmetic(expr, schema)?,
+            None if type_of(expr, schema).is_floating() => {
+                of_arithmetic(expr, schema).or_else(|| of_choice(expr.clone(), schema))?
+            }
             None => expr.clone(),
         };
         let (digits, places) = match type_of(&value, schema) {
@@ -82,8 +94,9 @@ fn choices<'a>(expr: &'a mut Expr, schema: &DFSchema) -> Vec<&'a mut Expr> {
             let results = case.when_then_expr.iter_mut().map(|(_, result)| result).chain(&mut case.else_expr);
             results.map(|result| &mut **result).collect()
         }
-        Expr::ScalarFunction(call) if matches!(call.name(), "coalesce" | "greatest" | "least") => {
-            call.args.iter_mut().collect()
+        Expr::ScalarFunction(call) if matches!(call.name(), "coalesce" | "greatest" | "least" | "nvl2") => {
+            let tested = usize::from(call.name() == "nvl2");
+            call.args.iter_mut().skip(tested).collect()
         }
         _ => Vec::new(),
     };
@@ -91,9 +104,7 @@ fn choices<'a>(expr: &'a mut Expr, schema: &DFSchema) -> Vec<&'a mut Expr> {
     values
 }
 
-fn of_choice(expr: &mut Expr, schema: &DFSchema) -> Option<Expr> {
-    choices(expr, schema).iter().find_map(|value| worked_out(value))?;
-    let mut choice = expr.clone();
+fn of_choice(mut choice: Expr, schema: &DFSchema) -> Option<Expr> {
     let values = choices(&mut choice, schema);
     let exact = values.iter().map(|value| Exact::of(value, schema)).collect::<Option<Vec<_>>>()?;
     let (whole, places) = (exact.iter().map(|own| own.whole).max()?, exact.iter().map(|own| own.places).max()?);
@@ -123,7 +134,10 @@ pub fn work_out(mut expr: Expr, schema: &DFSchema) -> Transformed<Expr> {
                 .filter(|_| call.args[1..].iter().all(|places| places.as_literal().is_some()));
             value.map(|value| call.func.call([std::slice::from_ref(value), &call.args[1..]].concat()))
         }
-        _ => of_choice(&mut expr, schema),
+        _ => {
+            let has_worked_out = choices(&mut expr, schema).iter().any(|value| worked_out(value).is_some());
+            has_worked_out.then(|| of_choice(expr.clone(), schema)).flatten()
+        }
     };
     if let Some(exact) = exact {
         return Transformed::yes(nearest(exact));

@@ -50,7 +50,7 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     let plan = unselected_keys::bring_up(orders::without_idle_sorts(using::without_marks(plan)?, &names)?, &names)?;
     let plan = set_operations::count_copies(group_keys::without_set_ids(plan)?, &names)?;
     let plan = expressions::rewrite_all(group_keys::without_empty_sets(plan)?, simplifier::respell)?;
-    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, times::give_types)?)?)?;
+    let plan = coerced(decimals::mix_exactly(expressions::rewrite_all(plan, times::start_dates_locally)?)?)?;
     let plan = if has_parameters { plan } else { intervals::measure(plan)? };
     let joined = subqueries::to_joins(draws::compute_compared_first(plan, &names)?, &names)?;
     let mut plan = if joined.transformed { coerced(joined.data)? } else { joined.data };
@@ -58,7 +58,8 @@ pub fn corrected(plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPl
     if !has_parameters {
         plan = integers::check_overflow(floats::treat_alike(group_keys::compute_first(plan, &names)?)?)?;
     }
-    let plan = expressions::rewrite_all(casts::convert_exactly(plan)?, times::keep_meaning)?;
+    let plan = expressions::rewrite_all(casts::convert_exactly(plan)?, times::keep_offsets)?;
+    let plan = expressions::rewrite_all(plan, times::extract_fully)?;
     let plan = sort_keys::compute_first(bind_functions(plan)?, &names)?;
     if has_parameters {
         Ok(plan)

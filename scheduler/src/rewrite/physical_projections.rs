@@ -1,4 +1,4 @@
-//! DataFusion moves a physical projection below a filter, and so computes `a / b` for the rows that `b <> 0` drops.
+//! DataFusion moves a physical projection below a filter or a limit, and so computes `a / b` for the rows that `b <> 0` drops.
 
 use std::fmt::Formatter;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::projection_pushdown::ProjectionPushdown;
 use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::projection::{ProjectionExec, all_columns, try_embed_projection};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 
@@ -27,15 +28,15 @@ struct AboveFilters(Rule);
 impl PhysicalOptimizerRule for AboveFilters {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
         let cover = |node: Plan| {
-            Ok(if node.is::<FilterExec>() {
+            Ok(if node.is::<FilterExec>() || node.is::<GlobalLimitExec>() || node.fetch().is_some() {
                 Transformed::yes(Arc::new(Lid(node)) as Plan)
             } else {
                 Transformed::no(node)
             })
         };
         let uncover = |node: Plan| {
-            let filter = node.downcast_ref::<Lid>().map(|lid| lid.0.clone());
-            Ok(filter.map_or(Transformed::no(node), Transformed::yes))
+            let covered = node.downcast_ref::<Lid>().map(|lid| lid.0.clone());
+            Ok(covered.map_or(Transformed::no(node), Transformed::yes))
         };
         self.0.optimize(plan.transform_up(cover)?.data, options)?.transform_up(uncover).data()
     }
@@ -49,7 +50,7 @@ impl PhysicalOptimizerRule for AboveFilters {
     }
 }
 
-/// Stands on a filter while the rule runs, and lets only a choice of columns pass.
+/// Stands on a node that drops rows while the rule runs, and lets only a choice of columns pass.
 #[derive(Debug)]
 struct Lid(Plan);
 
@@ -88,9 +89,9 @@ impl ExecutionPlan for Lid {
     }
 
     fn try_swapping_with_projection(&self, projection: &ProjectionExec) -> Result<Option<Plan>> {
-        match self.0.downcast_ref::<FilterExec>() {
-            Some(filter) if !all_columns(projection.expr()) => try_embed_projection(projection, filter),
-            _ => self.0.try_swapping_with_projection(projection),
+        if all_columns(projection.expr()) {
+            return self.0.try_swapping_with_projection(projection);
         }
+        self.0.downcast_ref::<FilterExec>().map_or(Ok(None), |filter| try_embed_projection(projection, filter))
     }
 }

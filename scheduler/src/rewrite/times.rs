@@ -3,9 +3,8 @@
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result};
-use datafusion::functions::core::coalesce;
 use datafusion::logical_expr::{Cast, Expr, TryCast, cast, lit};
-use fletch_udfs::sql::Helper;
+use fletch_udfs::sql::{Helper, units_in_a_second};
 
 use super::expressions::{compared_by, type_of};
 
@@ -13,15 +12,8 @@ fn has_own_clock(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Timestamp(_, Some(zone)) if !matches!(&**zone, "UTC" | "+00:00"))
 }
 
-/// Before coercion, which would make text of the times in `ifnull`, and start a date at midnight in UTC.
-pub fn give_types(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    if let Expr::ScalarFunction(call) = &mut expr
-        && call.name() == "nvl"
-        && call.args.iter().all(|value| type_of(value, schema).is_temporal())
-    {
-        call.func = coalesce();
-        return Ok(Transformed::yes(expr));
-    }
+/// Before coercion, which would start a date at midnight in UTC.
+pub fn start_dates_locally(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let mut operands = compared_by(&mut expr);
     let Some(zoned) = operands.iter().map(|operand| type_of(operand, schema)).find(has_own_clock) else {
         return Ok(Transformed::no(expr));
@@ -42,37 +34,37 @@ fn extracted(expr: &Expr) -> Option<(String, &Expr)> {
     Some((field.trim_matches(['\'', '"']).to_lowercase(), value))
 }
 
-fn in_a_second(unit: TimeUnit) -> f64 {
-    match unit {
-        TimeUnit::Second => 1.0,
-        TimeUnit::Millisecond => 1e3,
-        TimeUnit::Microsecond => 1e6,
-        TimeUnit::Nanosecond => 1e9,
+/// After coercion, which adds casts of its own. In a comparison with a literal, the simplifier would drop one, and with it
+/// the zone's offset.
+pub fn keep_offsets(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let (Expr::Cast(Cast { expr: value, field }) | Expr::TryCast(TryCast { expr: value, field })) = &mut expr else {
+        return Ok(Transformed::no(expr));
+    };
+    match (type_of(value, schema), field.data_type()) {
+        (DataType::Timestamp(_, None), to @ DataType::Timestamp(_, Some(zone))) if has_own_clock(to) => {
+            **value = Helper::Instant.call(vec![std::mem::take(value), lit(&**zone)]);
+            Ok(Transformed::yes(expr))
+        }
+        (from, DataType::Timestamp(_, None)) if has_own_clock(&from) => {
+            Ok(Transformed::yes(Helper::Shielded.call(vec![expr])))
+        }
+        _ => Ok(Transformed::no(expr)),
     }
 }
 
-/// After coercion, which adds casts of its own.
-pub fn keep_meaning(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    let needs_shield =
-        if let Expr::Cast(Cast { expr: value, field }) | Expr::TryCast(TryCast { expr: value, field }) = &expr {
-            // In a comparison with a literal, the simplifier would drop the cast, and with it the zone's offset.
-            let (from, to) = (&type_of(value, schema), field.data_type());
-            [(from, to), (to, from)]
-                .iter()
-                .any(|(one, other)| has_own_clock(one) && matches!(other, DataType::Timestamp(_, None)))
-        } else if let Some((field, value)) = extracted(&expr) {
-            match type_of(value, schema) {
-                // DataFusion's loses the fraction from 2^31 nanoseconds on.
-                DataType::Duration(unit) if field == "epoch" => {
-                    let units = cast(cast(value.clone(), DataType::Int64), DataType::Float64);
-                    return Ok(Transformed::yes(units / lit(in_a_second(unit))));
-                }
-                // A year to compare with would become two bounds, which are null if nanoseconds cannot count them.
-                DataType::Timestamp(TimeUnit::Nanosecond, _) => field.starts_with('y'),
-                _ => false,
-            }
-        } else {
-            false
-        };
-    Ok(if needs_shield { Transformed::yes(Helper::Shielded.call(vec![expr])) } else { Transformed::no(expr) })
+/// After coercion.
+pub fn extract_fully(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let Some((field, value)) = extracted(&expr) else { return Ok(Transformed::no(expr)) };
+    Ok(match type_of(value, schema) {
+        // DataFusion's loses the fraction from 2^31 nanoseconds on.
+        DataType::Duration(unit) if field == "epoch" => {
+            let units = cast(cast(value.clone(), DataType::Int64), DataType::Float64);
+            Transformed::yes(units / lit(units_in_a_second(unit) as f64))
+        }
+        // A year to compare with would become two bounds, which are null if nanoseconds cannot count them.
+        DataType::Timestamp(TimeUnit::Nanosecond, _) if field.starts_with('y') => {
+            Transformed::yes(Helper::Shielded.call(vec![expr]))
+        }
+        _ => Transformed::no(expr),
+    })
 }

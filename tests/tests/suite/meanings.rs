@@ -186,6 +186,7 @@ fn arithmetic_on_decimals_and_literals_is_exact() {
             &shown("round(p * 0.5, 2), round(CASE WHEN p > 0 THEN p * 0.5 ELSE p END, 2), floor(p * 100.0)"),
             "10.0,10.0,1999.0",
         ),
+        (&shown("round(p * CASE WHEN p < 0 THEN 0 ELSE 0.5 END, 2), round(nvl2(p, p * 0.5, 0), 2)"), "10.0,10.0"),
         (&shown("round(coalesce(NULL, p * 0.5, 0), 2), arrow_typeof(p * 0.5)"), "10.0,Float64"),
         (&format!("{prices} SELECT count(*) FROM (SELECT grouping(p * 0.2) FROM m GROUP BY ROLLUP (p * 0.2))"), "2001"),
     ]);
@@ -219,6 +220,10 @@ fn nothing_is_selected_of_a_row_that_where_drops() {
             "SELECT id, a * b FROM (VALUES (1, 2::INT, 3::INT), (2, 100000::INT, 100000::INT)) v(id, a, b) WHERE id = 1",
             "1,6",
         ),
+        (
+            "SELECT d, (a + e) / d FROM (SELECT * FROM (VALUES (1, 2, 3), (2, 0, 3)) v(a, d, e) ORDER BY d DESC LIMIT 1)",
+            "2,2",
+        ),
         ("SELECT q, (p - w) / q FROM (VALUES (0, 1, 1), (2, 9, 1)) v(q, p, w) WHERE q <> 0", "2,4"),
     ]);
 }
@@ -238,7 +243,12 @@ fn times_are_compared_on_their_own_clocks() {
         (&of_noon("(ts + INTERVAL '10 hours') AT TIME ZONE 'America/New_York' < DATE '2021-06-02'"), "true"),
         (&of_noon("extract(epoch FROM ts - TIMESTAMP '2021-06-01 11:59:00.25')"), "59.75"),
         (&of_noon("extract(year FROM ts) BETWEEN 1500 AND 9999"), "true"),
-        (&of_noon("ifnull(ts, TIMESTAMP '2000-01-01 00:00:00') < '2021-06-01 18:00:00'"), "true"),
+        (
+            "SELECT to_unixtime(ts AT TIME ZONE 'America/New_York') - to_unixtime(ts) FROM (VALUES \
+            (TIMESTAMP '2021-03-14 02:30:00'), (TIMESTAMP '2021-06-01 12:00:00'), (TIMESTAMP '2021-11-07 01:30:00')) v(ts)",
+            "18000 14400 18000",
+        ),
+        (&of_noon("ts AT TIME ZONE 'Africa/Cairo' < DATE '2024-04-26'"), "true"),
         ("SELECT count(regexp_like(s, '.*')) FROM (VALUES ('a'), (NULL)) v(s)", "1"),
     ]);
 }

@@ -11,7 +11,7 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
-use super::intervals;
+use super::{clocks, intervals};
 use crate::column_info::{ColumnInfo, Kind};
 use crate::ensure;
 use crate::number::Decimal;
@@ -42,6 +42,8 @@ pub enum Helper {
     WholeDays,
     /// The regular expression for a pattern of `SIMILAR TO`.
     SimilarPattern,
+    /// The instant at which the clock of its second argument, a zone, shows its first.
+    Instant,
 }
 
 impl Helper {
@@ -58,6 +60,7 @@ impl Helper {
             IntervalLength,
             WholeDays,
             SimilarPattern,
+            Instant,
         ]
         .into_iter()
         .find(|helper| helper.name() == name)
@@ -137,6 +140,7 @@ impl ScalarUDFImpl for Helper {
             Self::IntervalLength => "fletch_interval_length",
             Self::WholeDays => "fletch_whole_days",
             Self::SimilarPattern => "fletch_similar_pattern",
+            Self::Instant => "fletch_instant",
         }
     }
 
@@ -149,6 +153,7 @@ impl ScalarUDFImpl for Helper {
             Self::NearestDouble => DataType::Float64,
             Self::Digits | Self::SimilarPattern => DataType::Utf8,
             Self::IntervalLength => intervals::LENGTH,
+            Self::Instant => clocks::type_of_instants(&types[0])?,
             Self::Uncategorised
             | Self::OnlyRow
             | Self::Shielded
@@ -197,6 +202,14 @@ impl ScalarUDFImpl for Helper {
                 let whole: StringArray =
                     patterns.as_string::<i32>().iter().map(|pattern| pattern.map(similar_pattern)).collect();
                 return Ok(ColumnarValue::Array(Arc::new(whole)));
+            }
+            Self::Instant => {
+                let zone = cast(&args.args[1].to_array(1)?, &DataType::Utf8)?;
+                return Ok(clocks::instants(
+                    &args.args[0].to_array(args.number_rows)?,
+                    zone.as_string::<i32>().value(0),
+                )?
+                .into());
             }
             Self::OnlyRow => {
                 let counts = args.args[1].to_array(args.number_rows)?;

@@ -3,6 +3,7 @@
 mod aggregates;
 mod binding;
 mod bound;
+mod clocks;
 mod distinct_lists;
 mod extremes;
 mod fitted;
@@ -32,6 +33,7 @@ use datafusion::prelude::SessionContext;
 
 pub use binding::{bind_functions, map_keeping_names};
 pub use bound::BoundFunction;
+pub use clocks::units_in_a_second;
 pub use distinct_lists::DistinctList;
 pub use extremes::FloatExtreme;
 pub use fitted::undo;
