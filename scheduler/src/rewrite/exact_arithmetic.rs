@@ -40,16 +40,6 @@ fn decimal_type(whole: u8, places: u8, result_digits: u8) -> Option<DataType> {
 
 impl Exact {
     fn of(expr: &Expr, schema: &DFSchema) -> Option<Self> {
-        // A CASE's first result has been cast to the type of the others.
-        let expr = match expr {
-            Expr::Cast(cast)
-                if cast.field.data_type() == &DataType::Float64
-                    && matches!(*cast.expr, Expr::Literal(ScalarValue::Int64(_), _)) =>
-            {
-                &cast.expr
-            }
-            other => other,
-        };
         let literal = || as_decimal(expr).map(|digits| decimal_literal(digits, false));
         let value = match worked_out(expr).cloned().or_else(literal) {
             Some(value) => value,
@@ -104,9 +94,22 @@ fn choices<'a>(expr: &'a mut Expr, schema: &DFSchema) -> Vec<&'a mut Expr> {
     values
 }
 
+/// A CASE's first result has been cast to the type of the others.
+fn as_written(choice: &Expr) -> &Expr {
+    match choice {
+        Expr::Cast(cast)
+            if cast.field.data_type().is_floating()
+                && matches!(*cast.expr, Expr::Literal(ScalarValue::Int64(_), _)) =>
+        {
+            &cast.expr
+        }
+        other => other,
+    }
+}
+
 fn of_choice(mut choice: Expr, schema: &DFSchema) -> Option<Expr> {
     let values = choices(&mut choice, schema);
-    let exact = values.iter().map(|value| Exact::of(value, schema)).collect::<Option<Vec<_>>>()?;
+    let exact = values.iter().map(|value| Exact::of(as_written(value), schema)).collect::<Option<Vec<_>>>()?;
     let (whole, places) = (exact.iter().map(|own| own.whole).max()?, exact.iter().map(|own| own.places).max()?);
     let common = decimal_type(whole, places, whole + places)?;
     values.into_iter().zip(exact).for_each(|(value, own)| *value = own.cast_to(common.clone(), schema));

@@ -248,6 +248,11 @@ fn times_are_compared_on_their_own_clocks() {
             (TIMESTAMP '2021-03-14 02:30:00'), (TIMESTAMP '2021-06-01 12:00:00'), (TIMESTAMP '2021-11-07 01:30:00')) v(ts)",
             "18000 14400 18000",
         ),
+        (
+            "SELECT count(*) FROM (VALUES (TIMESTAMP '2262-04-11 23:47:16'), (TIMESTAMP '2001-01-01 00:00:00')) v(ts) \
+            WHERE ts AT TIME ZONE 'America/New_York' > '2020-01-01T00:00:00Z'",
+            "1",
+        ),
         (&of_noon("ts AT TIME ZONE 'Africa/Cairo' < DATE '2024-04-26'"), "true"),
         ("SELECT count(regexp_like(s, '.*')) FROM (VALUES ('a'), (NULL)) v(s)", "1"),
     ]);

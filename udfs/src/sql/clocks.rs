@@ -7,8 +7,8 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Int64Type, TimeUnit};
 use datafusion::common::Result;
 
+use crate::bail;
 use crate::column_info::value_type;
-use crate::{bail, error};
 
 pub fn units_in_a_second(unit: TimeUnit) -> i64 {
     match unit {
@@ -37,13 +37,9 @@ fn offset_at(seconds: i64, zone: &Tz) -> Option<i64> {
 
 pub(super) fn instants(times: &ArrayRef, zone: &str) -> Result<ArrayRef> {
     let (units, zone) = (units_in_a_second(unit_of(times.data_type())?), zone.parse::<Tz>()?);
-    let instant = |time: i64| {
-        let offset = offset_at(time.div_euclid(units), &zone);
-        offset
-            .and_then(|offset| time.checked_sub(offset * units))
-            .ok_or_else(|| error!("a time is too far off to be given a zone"))
-    };
+    // A value that stands for the end of time stays there.
+    let instant = |time: i64| time.saturating_sub(offset_at(time.div_euclid(units), &zone).unwrap_or(0) * units);
     let counts = cast(&cast(times, value_type(times.data_type()))?, &DataType::Int64)?;
-    let counts: Int64Array = counts.as_primitive::<Int64Type>().try_unary(instant)?;
+    let counts: Int64Array = counts.as_primitive::<Int64Type>().unary(instant);
     Ok(cast(&counts, &type_of_instants(times.data_type())?)?)
 }
