@@ -169,10 +169,13 @@ fn settle_first(results: Vec<&mut Expr>, schema: &DFSchema) -> bool {
         return false;
     };
     let first = results.into_iter().zip(types).find(|(_, found)| !found.is_null());
-    first
-        .filter(|(_, found)| *found != common)
-        .map(|(result, _)| *result = cast(std::mem::take(result), common))
-        .is_some()
+    let Some((result, _)) = first.filter(|(_, found)| *found != common) else { return false };
+    // A literal stays one, since only then does it mean its digits.
+    *result = match number_literal(result).filter(|_| common == DataType::Float64) {
+        Some(number) => lit(number),
+        None => cast(std::mem::take(result), common),
+    };
+    true
 }
 
 /// Makes doubles of the decimals that stand beside one. Says whether there were any.

@@ -3,8 +3,8 @@
 //! Done in doubles, it would often miss that one, and so not equal a decimal that holds the same amount.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType};
+use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
-use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::Operator::{Minus, Multiply, Plus};
 use datafusion::logical_expr::{BinaryExpr, Expr, binary_expr, cast};
 use fletch_udfs::sql::Helper;
@@ -94,22 +94,9 @@ fn choices<'a>(expr: &'a mut Expr, schema: &DFSchema) -> Vec<&'a mut Expr> {
     values
 }
 
-/// A CASE's first result has been cast to the type of the others.
-fn as_written(choice: &Expr) -> &Expr {
-    match choice {
-        Expr::Cast(cast)
-            if cast.field.data_type().is_floating()
-                && matches!(*cast.expr, Expr::Literal(ScalarValue::Int64(_), _)) =>
-        {
-            &cast.expr
-        }
-        other => other,
-    }
-}
-
 fn of_choice(mut choice: Expr, schema: &DFSchema) -> Option<Expr> {
     let values = choices(&mut choice, schema);
-    let exact = values.iter().map(|value| Exact::of(as_written(value), schema)).collect::<Option<Vec<_>>>()?;
+    let exact = values.iter().map(|value| Exact::of(value, schema)).collect::<Option<Vec<_>>>()?;
     let (whole, places) = (exact.iter().map(|own| own.whole).max()?, exact.iter().map(|own| own.places).max()?);
     let common = decimal_type(whole, places, whole + places)?;
     values.into_iter().zip(exact).for_each(|(value, own)| *value = own.cast_to(common.clone(), schema));

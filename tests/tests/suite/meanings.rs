@@ -187,6 +187,8 @@ fn arithmetic_on_decimals_and_literals_is_exact() {
             "10.0,10.0,1999.0",
         ),
         (&shown("round(p * CASE WHEN p < 0 THEN 0 ELSE 0.5 END, 2), round(nvl2(p, p * 0.5, 0), 2)"), "10.0,10.0"),
+        (&count("p * CASE WHEN p > 0 THEN 3::DOUBLE ELSE 7::DOUBLE END = p * 3::DOUBLE"), "2000"),
+        (&shown("arrow_typeof(p * coalesce(3::FLOAT, 7::FLOAT))"), "Float32"),
         (&shown("round(coalesce(NULL, p * 0.5, 0), 2), arrow_typeof(p * 0.5)"), "10.0,Float64"),
         (&format!("{prices} SELECT count(*) FROM (SELECT grouping(p * 0.2) FROM m GROUP BY ROLLUP (p * 0.2))"), "2001"),
     ]);
