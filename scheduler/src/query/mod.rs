@@ -60,7 +60,7 @@ pub use row_numbers::ROW_NUMBER;
 pub use transform::{plan_transformer, through_queries, transformed};
 
 use crate::driver::Driver;
-use crate::rewrite::{corrected, orders};
+use crate::rewrite::{corrected, ifnull, orders};
 use attempts::{Attempts, Planned};
 use parameters::{Findings, NO_MODEL, Parameters};
 use relations::{OWN_CATALOG, OWN_SCHEMA, Own, Relations, own_name};
@@ -263,6 +263,7 @@ impl<'a> Setting<'a> {
             Parameters::Bound(_) => check_bound(&plan)?,
             Parameters::Unbound(findings) => findings.lock().learn(&plan, &named_columns)?,
         }
+        ifnull::doubts(&plan)?.into_iter().for_each(|doubt| self.driver.warn(doubt));
         let cause = match corrected(plan, state.config_options()) {
             Ok(plan) => return Ok(plan),
             Err(cause) => Error::from(cause),

@@ -3,12 +3,13 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Column, DFSchema, JoinConstraint, JoinType, NullEquality, Result, internal_err};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
     Aggregate, Distinct, DistinctOn, EmptyRelation, Expr, Filter, Join, Limit, LogicalPlan, Projection, Sort, SortExpr,
-    Union, Window, lit,
+    Union, Window, cast, lit,
 };
 
 /// Names that no user's column has.
@@ -127,4 +128,13 @@ pub fn join(left: LogicalPlan, right: LogicalPlan, kind: JoinType, conditions: V
     let (constraint, nulls) = (JoinConstraint::On, NullEquality::NullEqualsNothing);
     Join::try_new(Arc::new(left), Arc::new(right), Vec::new(), on, kind, constraint, nulls, false)
         .map(LogicalPlan::Join)
+}
+
+/// The rows with a cast of each column that is given a type. None if none is.
+pub fn with_types(rows: &LogicalPlan, types: Vec<Option<DataType>>) -> Result<Option<LogicalPlan>> {
+    if types.iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    let values = columns(rows).into_iter().zip(types).map(|(column, wanted)| wanted.into_iter().fold(column, cast));
+    project(rows.clone(), named_like(values, rows)).map(Some)
 }

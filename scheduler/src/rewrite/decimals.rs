@@ -20,12 +20,16 @@ use fletch_udfs::number::{Decimal, Rounding, WHOLE_DOUBLES};
 use fletch_udfs::sql::map_keeping_names;
 use itertools::Itertools;
 
-use super::build;
 use super::exact_arithmetic::work_out;
 use super::expressions::type_of;
+use super::{build, retyping};
 
 /// Beside a decimal, DataFusion gives a double this many digits on each side of the point.
 const COERCED_DIGITS: i8 = 15;
+
+pub(super) fn stands_for_doubles(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Decimal128(30.., COERCED_DIGITS))
+}
 
 /// Before coercion. Beside an exact number a literal means its digits, and beside a computed double a decimal is one too.
 pub fn mix_exactly(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -77,7 +81,7 @@ fn mix_in(node: LogicalPlan, has_new_types: &mut bool) -> Result<Transformed<Log
         chosen.transform_data(|expr| in_comparison(expr, &schema))
     };
     let node = map_keeping_names(node, |expr| expr.transform_up(&mut in_expression))?.data;
-    Ok(Transformed::yes(if *has_new_types { node.recompute_schema()? } else { node }))
+    Ok(Transformed::yes(if *has_new_types { retyping::settle(node)? } else { node }))
 }
 
 /// Until it is coerced, a union has the types of its first branch.
@@ -111,7 +115,7 @@ fn mix_in_values(Values { values, schema }: &mut Values) -> Result<bool> {
     let mut has_changed = false;
     for (at, (_, field)) in fields.iter_mut().enumerate() {
         let cells = || values.iter().map(|row| written(&row[at]));
-        if matches!(field.data_type(), DataType::Decimal128(30.., COERCED_DIGITS))
+        if stands_for_doubles(field.data_type())
             && cells().any(|cell| doubles_in(&cell, &nothing).is_some())
             && cells().any(|cell| type_of(&cell, &nothing).is_decimal())
         {
@@ -248,12 +252,7 @@ fn with_doubles(rows: &LogicalPlan, others: &[Vec<DataType>]) -> Result<Option<L
         .zip(others)
         .map(|(field, others)| beside_all(field.data_type(), others))
         .collect_vec();
-    if types.iter().all(Option::is_none) {
-        return Ok(None);
-    }
-    let values =
-        build::columns(rows).into_iter().zip(types).map(|(column, mixed)| mixed.into_iter().fold(column, cast));
-    build::project(rows.clone(), build::named_like(values, rows)).map(Some)
+    build::with_types(rows, types)
 }
 
 fn in_comparison(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {

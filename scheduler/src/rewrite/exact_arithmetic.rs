@@ -10,7 +10,8 @@ use datafusion::logical_expr::{BinaryExpr, Expr, binary_expr, cast};
 use fletch_udfs::sql::Helper;
 
 use super::decimals::{as_decimal, decimal_literal};
-use super::expressions::{compared_by, type_of};
+use super::expressions::{compared_by, is_null_literal, type_of};
+use super::ifnull::{alternatives, as_coalesce};
 
 /// A value of a decimal or integer type, with its digits before and after the point.
 struct Exact {
@@ -78,29 +79,44 @@ fn of_arithmetic(expr: &Expr, schema: &DFSchema) -> Option<Expr> {
 }
 
 /// The values of which `CASE` or `coalesce` gives one, but for a bare `NULL`.
-fn choices<'a>(expr: &'a mut Expr, schema: &DFSchema) -> Vec<&'a mut Expr> {
+fn choices(expr: &mut Expr) -> Vec<&mut Expr> {
     let mut values: Vec<&mut Expr> = match expr {
         Expr::Case(case) => {
             let results = case.when_then_expr.iter_mut().map(|(_, result)| result).chain(&mut case.else_expr);
             results.map(|result| &mut **result).collect()
         }
-        Expr::ScalarFunction(call) if matches!(call.name(), "coalesce" | "greatest" | "least" | "nvl2") => {
+        Expr::ScalarFunction(call) if matches!(call.name(), "coalesce" | "greatest" | "least" | "nvl" | "nvl2") => {
             let tested = usize::from(call.name() == "nvl2");
             call.args.iter_mut().skip(tested).collect()
         }
         _ => Vec::new(),
     };
-    values.retain(|value| !(value.as_literal().is_some() && type_of(value, schema).is_null()));
+    values.retain(|value| !is_null_literal(value));
     values
 }
 
-fn of_choice(mut choice: Expr, schema: &DFSchema) -> Option<Expr> {
-    let values = choices(&mut choice, schema);
+/// None, and nothing changes, unless all of them are exact.
+fn give_one_type(values: Vec<&mut Expr>, schema: &DFSchema) -> Option<()> {
     let exact = values.iter().map(|value| Exact::of(value, schema)).collect::<Option<Vec<_>>>()?;
     let (whole, places) = (exact.iter().map(|own| own.whole).max()?, exact.iter().map(|own| own.places).max()?);
     let common = decimal_type(whole, places, whole + places)?;
     values.into_iter().zip(exact).for_each(|(value, own)| *value = own.cast_to(common.clone(), schema));
-    Some(choice)
+    Some(())
+}
+
+fn of_choice(mut choice: Expr, schema: &DFSchema) -> Option<Expr> {
+    give_one_type(choices(&mut choice), schema)?;
+    Some(as_coalesce(choice))
+}
+
+/// Whether it is an `ifnull` that DataFusion would do in floats, of a value that is none.
+fn fills_in_floats(expr: &Expr, schema: &DFSchema) -> bool {
+    let is_exact = |value: &Expr| has_decimal(value, schema) || type_of(value, schema) == DataType::UInt64;
+    alternatives(expr).is_some_and(|values| values.iter().any(is_exact)) && type_of(expr, schema).is_floating()
+}
+
+fn is_filled_in(expr: &Expr) -> bool {
+    matches!(worked_out(expr), Some(Expr::ScalarFunction(call)) if call.name() == "coalesce")
 }
 
 fn nearest(exact: Expr) -> Expr {
@@ -125,12 +141,17 @@ pub fn work_out(mut expr: Expr, schema: &DFSchema) -> Transformed<Expr> {
             value.map(|value| call.func.call([std::slice::from_ref(value), &call.args[1..]].concat()))
         }
         _ => {
-            let has_worked_out = choices(&mut expr, schema).iter().any(|value| worked_out(value).is_some());
-            has_worked_out.then(|| of_choice(expr.clone(), schema)).flatten()
+            let has_worked_out = choices(&mut expr).iter().any(|value| worked_out(value).is_some());
+            (has_worked_out || fills_in_floats(&expr, schema)).then(|| of_choice(expr.clone(), schema)).flatten()
         }
     };
     if let Some(exact) = exact {
         return Transformed::yes(nearest(exact));
+    }
+    let mut operands = compared_by(&mut expr);
+    operands.retain(|operand| !is_null_literal(operand));
+    if operands.iter().any(|operand| is_filled_in(operand)) && give_one_type(operands, schema).is_some() {
+        return Transformed::yes(expr);
     }
     // As in `price = 0.1 + 0.2`.
     let mut operands = compared_by(&mut expr);

@@ -38,6 +38,10 @@ pub fn compared_by(expr: &mut Expr) -> Vec<&mut Expr> {
     }
 }
 
+pub fn is_null_literal(expr: &Expr) -> bool {
+    expr.as_literal().is_some_and(|literal| literal.data_type().is_null())
+}
+
 pub fn type_of(expr: &Expr, schema: &DFSchema) -> DataType {
     expr.get_type(schema).map_or(DataType::Null, |found| value_type(&found).clone())
 }

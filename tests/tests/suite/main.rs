@@ -18,6 +18,7 @@ mod faults;
 mod generated_pipelines;
 mod generated_queries;
 mod guesses;
+mod ifnull;
 mod keeping;
 mod lakes;
 mod links;
