@@ -27,7 +27,7 @@ use super::spelling::{Binding, RespellingKeys, Tables};
 use super::stars::{LearningColumns, Shown, SpellingStars};
 use super::syntax::{parse, visit};
 use super::table_calls::NamingCalls;
-use super::{ambiguity, lone_star, spelling};
+use super::{ambiguity, lone_star, spelling, stored_rows};
 use crate::rewrite::corrected;
 use crate::rewrite::dependencies::Independent;
 use crate::rewrite::using::{Bracketing, MergingKeys};
@@ -242,7 +242,7 @@ impl Attempts<'_> {
             if manner.has_exact_names {
                 state.register_udf(Arc::new(exact_names::function()))?;
             }
-            let outcome = state.statement_to_plan(statement).await;
+            let outcome = stored_rows::plan(statement, state).await;
             let learnt = std::mem::take(&mut *learning.0.lock());
             let has_learnt = learnt.iter().any(|(item, columns)| known.get(item) != Some(columns));
             match outcome {

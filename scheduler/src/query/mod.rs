@@ -23,6 +23,7 @@ mod shadowing;
 mod show_functions;
 mod spelling;
 mod stars;
+mod stored_rows;
 pub(crate) mod syntax;
 mod table_calls;
 pub(crate) mod tokens;

@@ -25,24 +25,26 @@ use super::expressions::type_of;
 use super::{build, retyping};
 
 /// Beside a decimal, DataFusion gives a double this many digits on each side of the point.
-const COERCED_DIGITS: i8 = 15;
-
-pub(super) fn stands_for_doubles(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Decimal128(30.., COERCED_DIGITS))
-}
+pub(super) const COERCED_DIGITS: i8 = 15;
 
 /// Before coercion. Beside an exact number a literal means its digits, and beside a computed double a decimal is one too.
 pub fn mix_exactly(plan: LogicalPlan) -> Result<LogicalPlan> {
-    mix_in(plan, &mut false).data()
+    let inserted = retyping::schema_of_inserted(&plan);
+    mix_in(plan, inserted.as_ref(), &mut false).data()
 }
 
 /// Inputs first, then subqueries, then the node, so that each sees the types that it will really get.
-fn mix_in(node: LogicalPlan, has_new_types: &mut bool) -> Result<Transformed<LogicalPlan>> {
-    let node = node.map_children(|input| mix_in(input, has_new_types))?.data;
+fn mix_in(
+    node: LogicalPlan,
+    inserted: Option<&DFSchemaRef>,
+    has_new_types: &mut bool,
+) -> Result<Transformed<LogicalPlan>> {
+    let is_inserted = inserted.is_some_and(|schema| Arc::ptr_eq(schema, node.schema()));
+    let node = node.map_children(|input| mix_in(input, inserted, has_new_types))?.data;
     let outer = has_new_types.then(|| merge_schema(&node.inputs()));
     let in_subquery = |subquery| match &outer {
-        Some(outer) => mix_in(with_outer_types(subquery, outer)?, has_new_types),
-        None => mix_in(subquery, has_new_types),
+        Some(outer) => mix_in(with_outer_types(subquery, outer)?, None, has_new_types),
+        None => mix_in(subquery, None, has_new_types),
     };
     let mut node = node.map_subqueries(in_subquery)?.data;
     match &mut node {
@@ -71,7 +73,7 @@ fn mix_in(node: LogicalPlan, has_new_types: &mut bool) -> Result<Transformed<Log
                 union.schema = settled;
             }
         }
-        LogicalPlan::Values(values) => *has_new_types |= mix_in_values(values)?,
+        LogicalPlan::Values(values) if !is_inserted => *has_new_types |= mix_in_values(values)?,
         _ => {}
     }
     let schema = merge_schema(&node.inputs());
@@ -81,7 +83,7 @@ fn mix_in(node: LogicalPlan, has_new_types: &mut bool) -> Result<Transformed<Log
         chosen.transform_data(|expr| in_comparison(expr, &schema))
     };
     let node = map_keeping_names(node, |expr| expr.transform_up(&mut in_expression))?.data;
-    Ok(Transformed::yes(if *has_new_types { retyping::settle(node)? } else { node }))
+    Ok(Transformed::yes(if *has_new_types { retyping::settle(node, is_inserted)? } else { node }))
 }
 
 /// Until it is coerced, a union has the types of its first branch.
@@ -115,7 +117,7 @@ fn mix_in_values(Values { values, schema }: &mut Values) -> Result<bool> {
     let mut has_changed = false;
     for (at, (_, field)) in fields.iter_mut().enumerate() {
         let cells = || values.iter().map(|row| written(&row[at]));
-        if stands_for_doubles(field.data_type())
+        if matches!(field.data_type(), DataType::Decimal128(30.., COERCED_DIGITS))
             && cells().any(|cell| doubles_in(&cell, &nothing).is_some())
             && cells().any(|cell| type_of(&cell, &nothing).is_decimal())
         {

@@ -11,6 +11,7 @@ use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, LogicalPlan, cast};
 use itertools::Itertools;
 
+use super::decimals::as_decimal;
 use super::expressions::{compared_by, is_null_literal, type_of};
 
 const DIGITS_OF_A_DOUBLE: u8 = 15;
@@ -52,13 +53,29 @@ fn common_timestamp(operands: &[&mut Expr], schema: &DFSchema) -> Option<DataTyp
     }
     let (texts, times): (Vec<_>, Vec<_>) =
         operands.iter().flat_map(|operand| possible_values(operand)).partition(|value| is_text(value));
-    // Nanoseconds count only the years from 1677 to 2262, so they hold no other unit.
+    // Such as `now()`. Nanoseconds count only the years from 1677 to 2262, which every unit holds.
+    let fits_any = |time: &&Expr| {
+        matches!(type_of(time, schema), DataType::Timestamp(TimeUnit::Nanosecond, _))
+            && !(time.any_column_refs() || time.contains_outer())
+    };
+    let (constants, others): (Vec<_>, Vec<_>) = times.into_iter().partition(fits_any);
+    let times = if others.is_empty() { constants } else { others };
     let holding = |time: &Expr| match type_of(time, schema) {
         DataType::Timestamp(unit, zone) => Some(DataType::Timestamp(unit.max(TimeUnit::Microsecond), zone)),
         _ => None,
     };
     let common = times.into_iter().map(holding).all_equal_value().ok()??;
     texts.iter().all(|text| spells(text, &common)).then_some(common)
+}
+
+fn as_time(mut value: Expr, timestamp: &DataType) -> Expr {
+    match &mut value {
+        Expr::ScalarFunction(call) if call.name() == "nvl" => {
+            call.args = call.args.drain(..).map(|value| as_time(value, timestamp)).collect();
+            as_coalesce(value)
+        }
+        _ => cast(value, timestamp.clone()),
+    }
 }
 
 /// Before coercion. As text, `2021-06-01T12:00:00` comes after `2021-06-01 18:00:00`.
@@ -70,23 +87,27 @@ pub fn compare_as_times(mut expr: Expr, schema: &DFSchema) -> Result<Transformed
     let operands = compared_by(&mut expr);
     let Some(timestamp) = common_timestamp(&operands, schema) else { return Ok(Transformed::no(expr)) };
     for operand in operands {
-        *operand = cast(std::mem::take(operand), timestamp.clone());
+        *operand = as_time(std::mem::take(operand), &timestamp);
     }
     Ok(Transformed::yes(expr))
 }
 
-fn is_compared_exactly(mut comparison: Expr, schema: &DFSchema) -> bool {
-    let operands = compared_by(&mut comparison);
+fn are_compared_exactly(operands: &[&mut Expr], schema: &DFSchema) -> bool {
     let is_exact = |value: &Expr| {
         let found = type_of(value, schema);
-        found.is_decimal() || found.is_integer() || (found.is_floating() && value.as_literal().is_some())
+        found.is_decimal() || found.is_integer() || as_decimal(value).is_some()
     };
     let are_exact = || operands.iter().flat_map(|operand| possible_values(operand)).all(is_exact);
     operands.iter().any(|operand| alternatives(operand).is_some())
-        && (are_exact() || common_timestamp(&operands, schema).is_some())
+        && (are_exact() || common_timestamp(operands, schema).is_some())
 }
 
-fn doubt_about(call: &Expr, schema: &DFSchema) -> Option<String> {
+fn is_time(value: &Expr, schema: &DFSchema) -> bool {
+    type_of(value, schema).is_temporal() || spells(value, &DataType::Timestamp(TimeUnit::Microsecond, None))
+}
+
+/// Text is what the user wants of a timestamp that is filled in with a word, unless it is then compared with a time.
+fn doubt_about(call: &Expr, is_beside_a_time: bool, schema: &DFSchema) -> Option<String> {
     let values = alternatives(call)?;
     let find = |is_wanted: &dyn Fn(DataType) -> bool| values.iter().find(|value| is_wanted(type_of(value, schema)));
     let harm = if type_of(call, schema).is_floating() {
@@ -94,13 +115,12 @@ fn doubt_about(call: &Expr, schema: &DFSchema) -> Option<String> {
             DataType::Decimal128(digits, 0) | DataType::Decimal256(digits, 0) => digits > DIGITS_OF_A_DOUBLE,
             other => other == DataType::UInt64,
         })?;
-        format!("a double of {}, which rounds whole numbers past 2^53", number.human_display())
+        format!("a float of {}, which rounds long whole numbers", number.human_display())
     } else {
-        let time = find(&|found| matches!(found, DataType::Timestamp(..)))?;
-        let any_time = DataType::Timestamp(TimeUnit::Microsecond, None);
-        let is_time = |value: &Expr| type_of(value, schema).is_temporal() || spells(value, &any_time);
-        let harm = format!("text of {}, which does not compare as a time", time.human_display());
-        possible_values(call).into_iter().all(is_time).then_some(harm)?
+        let is_meant_as_time =
+            is_beside_a_time || possible_values(call).into_iter().all(|value| is_time(value, schema));
+        let time = find(&|found| is_meant_as_time && matches!(found, DataType::Timestamp(..)))?;
+        format!("text of {}, which does not compare as a time", time.human_display())
     };
     Some(format!("ifnull or nvl makes {harm}. Write coalesce to keep its type."))
 }
@@ -115,9 +135,15 @@ pub fn doubts(plan: &LogicalPlan) -> Result<Vec<String>> {
             }
             let schema = merge_schema(&node.inputs());
             expr.apply(|part| {
-                doubts.extend(doubt_about(part, &schema));
-                let is_safe = is_compared_exactly(part.clone(), &schema);
-                Ok(if is_safe { TreeNodeRecursion::Jump } else { TreeNodeRecursion::Continue })
+                let mut copy = part.clone();
+                let operands = compared_by(&mut copy);
+                if are_compared_exactly(&operands, &schema) {
+                    return Ok(TreeNodeRecursion::Jump);
+                }
+                let has_time = operands.iter().any(|operand| is_time(operand, &schema));
+                doubts.extend(operands.iter().filter_map(|operand| doubt_about(operand, has_time, &schema)));
+                doubts.extend(doubt_about(part, false, &schema));
+                Ok(TreeNodeRecursion::Continue)
             })
         })
     })?;

@@ -3,51 +3,81 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::{DFSchema, Result};
+use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::type_coercion::other::get_coerce_type_for_case_expression;
 use datafusion::logical_expr::{LogicalPlan, RecursiveQuery, Values, cast};
+use fletch_udfs::column_info::list_item;
 use itertools::Itertools;
 
 use super::build;
-use super::decimals::stands_for_doubles;
+use super::decimals::COERCED_DIGITS;
 use super::expressions::type_of;
 
+/// That of an `INSERT`'s own `VALUES`, which has the table's types.
+pub fn schema_of_inserted(plan: &LogicalPlan) -> Option<DFSchemaRef> {
+    let LogicalPlan::Dml(insert) = plan else { return None };
+    let [LogicalPlan::Values(values)] = insert.input.inputs()[..] else { return None };
+    Some(values.schema.clone())
+}
+
 /// The node, with its own types and those of its parts in agreement.
-pub fn settle(mut node: LogicalPlan) -> Result<LogicalPlan> {
+pub fn settle(mut node: LogicalPlan, is_inserted: bool) -> Result<LogicalPlan> {
     match &mut node {
-        LogicalPlan::Values(values) => follow_cells(values)?,
+        LogicalPlan::Values(values) => settle_cells(values, is_inserted)?,
         LogicalPlan::RecursiveQuery(RecursiveQuery { static_term, recursive_term, schema, .. }) => {
-            for term in [static_term, recursive_term] {
-                cast_back(term, schema)?;
-            }
+            // Each round reads the last one's rows as they were planned, and its own are cast to the first term's types.
+            cast_back(static_term, schema, |_, planned| is_meant_for_doubles(planned))?;
+            cast_back(recursive_term, schema, |at, planned| static_term.schema().field(at).data_type() == planned)?;
         }
         _ => {}
     }
     node.recompute_schema()
 }
 
-fn follow_cells(Values { values, schema }: &mut Values) -> Result<()> {
+/// Whether DataFusion may have chosen it with doubles in view. A narrower one is just that of a CASE's first result.
+fn is_meant_for_doubles(planned: &DataType) -> bool {
+    match planned {
+        DataType::Decimal128(_, places) | DataType::Decimal256(_, places) => *places >= COERCED_DIGITS,
+        DataType::Struct(fields) => fields.iter().any(|field| is_meant_for_doubles(field.data_type())),
+        other => other.is_floating() || list_item(other).is_some_and(is_meant_for_doubles),
+    }
+}
+
+fn settle_cells(Values { values, schema }: &mut Values, is_inserted: bool) -> Result<()> {
     let mut fields = schema.iter().map(|(table, field)| (table.cloned(), field.clone())).collect_vec();
     let nothing = DFSchema::empty();
-    for (at, (_, field)) in fields.iter_mut().enumerate().filter(|(_, (_, field))| field.data_type().is_numeric()) {
+    for (at, (_, field)) in fields.iter_mut().enumerate() {
+        let planned = field.data_type();
         let types = values.iter().map(|row| type_of(&row[at], &nothing)).unique().collect_vec();
-        if types.iter().all(|found| found == field.data_type() || !found.is_numeric()) {
+        if types.iter().all(|found| found == planned || !(found.is_numeric() || found.is_nested())) {
             continue;
         }
-        let double = types.contains(&DataType::Float64).then_some(DataType::Float64);
-        let Some(common) = double.or_else(|| get_coerce_type_for_case_expression(&types, None)) else { continue };
-        values.iter_mut().for_each(|row| row[at] = cast(std::mem::take(&mut row[at]), common.clone()));
+        // The other cells have been cast to the planned type.
+        let common = if is_inserted || is_meant_for_doubles(planned) {
+            Some(planned.clone())
+        } else if types.contains(&DataType::Float64) {
+            Some(DataType::Float64)
+        } else {
+            get_coerce_type_for_case_expression(&types, None)
+        };
+        let Some(common) = common else { continue };
+        for cell in values.iter_mut().map(|row| &mut row[at]).filter(|cell| type_of(cell, &nothing) != common) {
+            *cell = cast(std::mem::take(cell), common.clone());
+        }
         *field = Arc::new((**field).clone().with_data_type(common));
     }
     *schema = Arc::new(DFSchema::new_with_metadata(fields, schema.metadata().clone())?);
     Ok(())
 }
 
-/// Each round reads the last one's rows as they were planned. Only a type that was planned for doubles may take one.
-fn cast_back(term: &mut Arc<LogicalPlan>, planned: &DFSchema) -> Result<()> {
+fn cast_back(
+    term: &mut Arc<LogicalPlan>,
+    planned: &DFSchema,
+    may_take: impl Fn(usize, &DataType) -> bool,
+) -> Result<()> {
     let planned_type = |at: usize| {
         let (was, is) = (planned.field(at).data_type(), term.schema().field(at).data_type());
-        (was != is && (was.is_floating() || stands_for_doubles(was))).then(|| was.clone())
+        (was != is && may_take(at, was)).then(|| was.clone())
     };
     let types = (0..planned.fields().len()).map(planned_type).collect_vec();
     if let Some(rows) = build::with_types(term, types)? {

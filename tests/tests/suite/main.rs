@@ -47,6 +47,7 @@ mod spark_models;
 mod spark_sql;
 mod spellings;
 mod sql;
+mod stated_types;
 mod storms;
 mod subqueries;
 mod tails;

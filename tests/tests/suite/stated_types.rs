@@ -1,0 +1,40 @@
+//! `VALUES`, recursions and stored rows, whose types are fixed before their expressions are. The answers are worked out by hand.
+
+use crate::clauses::check;
+
+#[test]
+fn values_and_recursions_take_a_choice_among_several_types() {
+    let counted_from = |first: &str| {
+        format!(
+            "WITH RECURSIVE c(x) AS (SELECT {first} UNION ALL SELECT x + 1 FROM c WHERE x < 3) SELECT sum(x)::INT FROM c"
+        )
+    };
+    check(&[
+        ("SELECT column1 = 7 FROM (VALUES (ifnull(7::BIGINT UNSIGNED, 0)), (1))", "true false"),
+        ("SELECT column1 = 1.5 FROM (VALUES (coalesce(1.5::DECIMAL(8, 2), sqrt(2))))", "true"),
+        ("SELECT column1[2] = 0.5 FROM (VALUES ([1.5::DECIMAL(8, 2), 0.5::DOUBLE]))", "true"),
+        ("VALUES (CASE WHEN 1 > 2 THEN 1 ELSE 0.5 END), (2)", "0.5 2.0"),
+        (&counted_from("ifnull(1::BIGINT UNSIGNED, 0)"), "6"),
+        (&counted_from("coalesce(1::DECIMAL(8, 2), sqrt(2))"), "6"),
+        (&counted_from("coalesce(2::DECIMAL(38, 18), sqrt(2)) / 2"), "6"),
+    ]);
+}
+
+#[test]
+fn only_the_rows_that_are_stored_get_the_tables_types() {
+    let stored = |column: &str, rows: &str| {
+        format!("CREATE OR REPLACE TABLE x(a {column}); INSERT INTO x {rows}; SELECT a FROM x ORDER BY a")
+    };
+    check(&[
+        (&stored("BIGINT", "SELECT a * 10 FROM (VALUES (0.5), (1.5)) v(a)"), "5 15"),
+        (&stored("BIGINT", "WITH v(a, b) AS (VALUES (0.5, 'x'), (1.5, 'y')) SELECT a * 10 FROM v WHERE b = 'y'"), "15"),
+        (&stored("BIGINT", "VALUES ((SELECT sum(a) FROM (VALUES (0.5), (0.5)) v(a)))"), "1"),
+        (&stored("TEXT", "SELECT max(a) FROM (VALUES (9), (10)) v(a)"), "10"),
+        (&stored("BIGINT", "VALUES (CASE WHEN true THEN 1 ELSE 0.5 END), (9007199254740993)"), "1 9007199254740993"),
+        (
+            &stored("DECIMAL(30, 15)", "VALUES (sqrt(4)), (123456789.12::DECIMAL(12, 2))"),
+            "2.000000000000000 123456789.120000000000000",
+        ),
+        ("CREATE TABLE y(a BIGINT) AS SELECT a * 10 FROM (VALUES (0.5)) v(a); SELECT a FROM y", "5"),
+    ]);
+}
