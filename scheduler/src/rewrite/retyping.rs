@@ -13,6 +13,9 @@ use super::build;
 use super::decimals::COERCED_DIGITS;
 use super::expressions::type_of;
 
+/// The places that DataFusion gives a 32-bit float beside a decimal.
+const COERCED_DIGITS_OF_A_FLOAT: i8 = 7;
+
 /// That of an `INSERT`'s own `VALUES`, which has the table's types.
 pub fn schema_of_inserted(plan: &LogicalPlan) -> Option<DFSchemaRef> {
     let LogicalPlan::Dml(insert) = plan else { return None };
@@ -37,7 +40,9 @@ pub fn settle(mut node: LogicalPlan, is_inserted: bool) -> Result<LogicalPlan> {
 /// Whether DataFusion may have chosen it with doubles in view. A narrower one is just that of a CASE's first result.
 fn is_meant_for_doubles(planned: &DataType) -> bool {
     match planned {
-        DataType::Decimal128(_, places) | DataType::Decimal256(_, places) => *places >= COERCED_DIGITS,
+        DataType::Decimal128(_, places) | DataType::Decimal256(_, places) => {
+            *places >= COERCED_DIGITS || *places == COERCED_DIGITS_OF_A_FLOAT
+        }
         DataType::Struct(fields) => fields.iter().any(|field| is_meant_for_doubles(field.data_type())),
         other => other.is_floating() || list_item(other).is_some_and(is_meant_for_doubles),
     }

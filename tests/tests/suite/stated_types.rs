@@ -16,12 +16,13 @@ fn values_and_recursions_take_a_choice_among_several_types() {
         ("VALUES (CASE WHEN 1 > 2 THEN 1 ELSE 0.5 END), (2)", "0.5 2.0"),
         (&counted_from("ifnull(1::BIGINT UNSIGNED, 0)"), "6"),
         (&counted_from("coalesce(1::DECIMAL(8, 2), sqrt(2))"), "6"),
+        (&counted_from("coalesce(1::DECIMAL(8, 2), 0.5::FLOAT)"), "6"),
         (&counted_from("coalesce(2::DECIMAL(38, 18), sqrt(2)) / 2"), "6"),
     ]);
 }
 
 #[test]
-fn only_the_rows_that_are_stored_get_the_tables_types() {
+fn a_tables_types_change_no_value_that_a_query_computes_with() {
     let stored = |column: &str, rows: &str| {
         format!("CREATE OR REPLACE TABLE x(a {column}); INSERT INTO x {rows}; SELECT a FROM x ORDER BY a")
     };
@@ -35,6 +36,20 @@ fn only_the_rows_that_are_stored_get_the_tables_types() {
             &stored("DECIMAL(30, 15)", "VALUES (sqrt(4)), (123456789.12::DECIMAL(12, 2))"),
             "2.000000000000000 123456789.120000000000000",
         ),
+        (&stored("TEXT", "SELECT * FROM (VALUES ('02134'), (90210)) v(a) WHERE a <> ''"), "02134 90210"),
+        (&stored("BIGINT", "SELECT * FROM (VALUES (9007199254740993), (1.0)) v(a)"), "1 9007199254740993"),
+        (&stored("DECIMAL(8, 2)", "SELECT sum(a) FROM (VALUES (0.1), (0.2)) v(a) HAVING sum(a) = 0.3"), "0.30"),
+        (&stored("DECIMAL(8, 2)", "SELECT a * 100 FROM (VALUES (0.125)) v(a)"), "12.50"),
+        (&stored("INT", "SELECT length(a) FROM (VALUES ('007'), ('seven')) v(a)"), "3 5"),
+        (
+            &stored(
+                "DOUBLE",
+                "WITH RECURSIVE c(n) AS (VALUES (0) UNION ALL SELECT n + 0.5 FROM c WHERE n < 1) SELECT n FROM c LIMIT 9",
+            ),
+            "0.0 0.5 1.0",
+        ),
+        (&stored("TEXT", "SELECT a FROM (VALUES (12), (22)) v(a) WHERE a LIKE '1%'"), "12"),
+        (&stored("DECIMAL(8, 2)", "SELECT a FROM (VALUES ('19.99'), ('0.5')) v(a) WHERE a > 1"), "19.99"),
         ("CREATE TABLE y(a BIGINT) AS SELECT a * 10 FROM (VALUES (0.5)) v(a); SELECT a FROM y", "5"),
     ]);
 }
