@@ -29,12 +29,16 @@ pub async fn plan(mut statement: Statement, mut state: SessionState) -> Result<L
         return state.statement_to_plan(statement).await;
     };
     let alone = Statement::Statement(Box::new(ast::Statement::Query(query.clone())));
+    let whole = state.statement_to_plan(statement.clone()).await;
+    if whole.as_ref().is_ok_and(stores_as_listed) {
+        return whole;
+    }
     let rows = state.statement_to_plan(alone).await;
-    if let Ok(whole) = state.statement_to_plan(statement.clone()).await {
+    if let Ok(whole) = whole {
         let is_coerced = |rows: &LogicalPlan| TypeCoercion::new().analyze(rows.clone(), state.config_options()).is_ok();
         // A query that makes sense only with the table's types keeps them, unless they round a number.
         let is_harmful = if rows.as_ref().is_ok_and(is_coerced) { changes_value } else { rounds_number };
-        if stores_as_listed(&whole) || !has_cast(&whole, is_harmful)? {
+        if !has_cast(&whole, is_harmful)? {
             return Ok(whole);
         }
     }

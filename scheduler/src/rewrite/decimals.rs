@@ -110,25 +110,18 @@ fn with_outer_types(subquery: LogicalPlan, outer: &DFSchema) -> Result<LogicalPl
 }
 
 /// The planner has already cast each row of a VALUES list to the decimal that it makes of a decimal and a double.
-fn mix_in_values(Values { values, schema }: &mut Values) -> Result<bool> {
-    let (mut fields, nothing) =
-        (schema.iter().map(|(table, field)| (table.cloned(), field.clone())).collect_vec(), DFSchema::empty());
+fn mix_in_values(list: &mut Values) -> Result<bool> {
+    let nothing = DFSchema::empty();
     let written = |cell: &Expr| if let Expr::Cast(cast) = cell { (*cast.expr).clone() } else { cell.clone() };
-    let mut has_changed = false;
-    for (at, (_, field)) in fields.iter_mut().enumerate() {
-        let cells = || values.iter().map(|row| written(&row[at]));
-        if matches!(field.data_type(), DataType::Decimal128(30.., COERCED_DIGITS))
-            && cells().any(|cell| doubles_in(&cell, &nothing).is_some())
-            && cells().any(|cell| type_of(&cell, &nothing).is_decimal())
-        {
-            values.iter_mut().for_each(|row| row[at] = cast(written(&row[at]), DataType::Float64));
-            (*field, has_changed) = (Arc::new((**field).clone().with_data_type(DataType::Float64)), true);
-        }
-    }
-    if has_changed {
-        *schema = Arc::new(DFSchema::new_with_metadata(fields, schema.metadata().clone())?);
-    }
-    Ok(has_changed)
+    retyping::retype_columns(list, |planned, cells| {
+        let is_mixed = matches!(planned, DataType::Decimal128(30.., COERCED_DIGITS))
+            && cells.iter().any(|cell| doubles_in(&written(cell), &nothing).is_some())
+            && cells.iter().any(|cell| type_of(&written(cell), &nothing).is_decimal());
+        is_mixed.then(|| {
+            cells.into_iter().for_each(|cell| *cell = cast(written(cell), DataType::Float64));
+            DataType::Float64
+        })
+    })
 }
 
 /// Where values get one type without being compared as numbers: `CASE`, `coalesce`, `greatest`, lists and structs.

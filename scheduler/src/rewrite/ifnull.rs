@@ -45,10 +45,14 @@ fn spells(text: &Expr, timestamp: &DataType) -> bool {
     text.as_literal().is_some_and(|literal| literal.cast_to(timestamp).is_ok())
 }
 
+fn has_ifnull(operands: &[&mut Expr]) -> bool {
+    operands.iter().any(|operand| alternatives(operand).is_some())
+}
+
 /// The type that holds every value of these operands, if they are texts of one zone's timestamps.
 fn common_timestamp(operands: &[&mut Expr], schema: &DFSchema) -> Option<DataType> {
     let is_text = |value: &Expr| type_of(value, schema).is_string();
-    if !operands.iter().all(|operand| is_text(operand) || is_null_literal(operand)) {
+    if !has_ifnull(operands) || !operands.iter().all(|operand| is_text(operand) || is_null_literal(operand)) {
         return None;
     }
     let (texts, times): (Vec<_>, Vec<_>) =
@@ -98,8 +102,7 @@ fn are_compared_exactly(operands: &[&mut Expr], schema: &DFSchema) -> bool {
         found.is_decimal() || found.is_integer() || as_decimal(value).is_some()
     };
     let are_exact = || operands.iter().flat_map(|operand| possible_values(operand)).all(is_exact);
-    operands.iter().any(|operand| alternatives(operand).is_some())
-        && (are_exact() || common_timestamp(operands, schema).is_some())
+    has_ifnull(operands) && (are_exact() || common_timestamp(operands, schema).is_some())
 }
 
 fn is_time(value: &Expr, schema: &DFSchema) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::type_coercion::other::get_coerce_type_for_case_expression;
-use datafusion::logical_expr::{LogicalPlan, RecursiveQuery, Values, cast};
+use datafusion::logical_expr::{Expr, LogicalPlan, RecursiveQuery, Values, cast};
 use fletch_udfs::column_info::list_item;
 use itertools::Itertools;
 
@@ -48,31 +48,45 @@ fn is_meant_for_doubles(planned: &DataType) -> bool {
     }
 }
 
-fn settle_cells(Values { values, schema }: &mut Values, is_inserted: bool) -> Result<()> {
-    let mut fields = schema.iter().map(|(table, field)| (table.cloned(), field.clone())).collect_vec();
+fn settle_cells(list: &mut Values, is_inserted: bool) -> Result<()> {
     let nothing = DFSchema::empty();
-    for (at, (_, field)) in fields.iter_mut().enumerate() {
-        let planned = field.data_type();
-        let types = values.iter().map(|row| type_of(&row[at], &nothing)).unique().collect_vec();
+    let settle_column = |planned: &DataType, cells: Vec<&mut Expr>| {
+        let types = cells.iter().map(|cell| type_of(cell, &nothing)).unique().collect_vec();
         if types.iter().all(|found| found == planned || !(found.is_numeric() || found.is_nested())) {
-            continue;
+            return None;
         }
         // The other cells have been cast to the planned type.
         let common = if is_inserted || is_meant_for_doubles(planned) {
-            Some(planned.clone())
+            planned.clone()
         } else if types.contains(&DataType::Float64) {
-            Some(DataType::Float64)
+            DataType::Float64
         } else {
-            get_coerce_type_for_case_expression(&types, None)
+            get_coerce_type_for_case_expression(&types, None)?
         };
-        let Some(common) = common else { continue };
-        for cell in values.iter_mut().map(|row| &mut row[at]).filter(|cell| type_of(cell, &nothing) != common) {
+        for cell in cells.into_iter().filter(|cell| type_of(cell, &nothing) != common) {
             *cell = cast(std::mem::take(cell), common.clone());
         }
-        *field = Arc::new((**field).clone().with_data_type(common));
+        Some(common)
+    };
+    retype_columns(list, settle_column).map(drop)
+}
+
+/// `change` gets each column's type and cells, and gives its new type if it has changed them. Says whether it did.
+pub fn retype_columns(
+    Values { values, schema }: &mut Values,
+    change: impl Fn(&DataType, Vec<&mut Expr>) -> Option<DataType>,
+) -> Result<bool> {
+    let mut fields = schema.iter().map(|(table, field)| (table.cloned(), field.clone())).collect_vec();
+    let mut has_changed = false;
+    for (at, (_, field)) in fields.iter_mut().enumerate() {
+        if let Some(new) = change(field.data_type(), values.iter_mut().map(|row| &mut row[at]).collect()) {
+            (*field, has_changed) = (Arc::new((**field).clone().with_data_type(new)), true);
+        }
     }
-    *schema = Arc::new(DFSchema::new_with_metadata(fields, schema.metadata().clone())?);
-    Ok(())
+    if has_changed {
+        *schema = Arc::new(DFSchema::new_with_metadata(fields, schema.metadata().clone())?);
+    }
+    Ok(has_changed)
 }
 
 fn cast_back(
