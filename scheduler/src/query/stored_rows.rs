@@ -1,7 +1,7 @@
 //! The query of an `INSERT`, or of a `CREATE TABLE` that lists its columns.
 //!
 //! DataFusion casts every `VALUES` in it to the table's types, even one that the query only computes with. Where that would
-//! change a value, the query is planned on its own. Elsewhere programs rely on it, as for a column of both texts and numbers.
+//! lose a value, the query is planned on its own. Elsewhere programs rely on it, as for a column of both texts and numbers.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -12,8 +12,6 @@ use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Cast, Expr, LogicalPlan, LogicalPlanBuilder, Values};
-use datafusion::optimizer::AnalyzerRule;
-use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Query, SetExpr, TableFactor, Visit, Visitor};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
@@ -29,20 +27,12 @@ pub async fn plan(mut statement: Statement, mut state: SessionState) -> Result<L
         return state.statement_to_plan(statement).await;
     };
     let alone = Statement::Statement(Box::new(ast::Statement::Query(query.clone())));
-    let whole = state.statement_to_plan(statement.clone()).await;
-    if whole.as_ref().is_ok_and(stores_as_listed) {
-        return whole;
+    if let Ok(whole) = state.statement_to_plan(statement.clone()).await
+        && (stores_as_listed(&whole) || !is_harmed_by_casts(&whole)?)
+    {
+        return Ok(whole);
     }
-    let rows = state.statement_to_plan(alone).await;
-    if let Ok(whole) = whole {
-        let is_coerced = |rows: &LogicalPlan| TypeCoercion::new().analyze(rows.clone(), state.config_options()).is_ok();
-        // A query that makes sense only with the table's types keeps them, unless they round a number.
-        let is_harmful = if rows.as_ref().is_ok_and(is_coerced) { changes_value } else { rounds_number };
-        if !has_cast(&whole, is_harmful)? {
-            return Ok(whole);
-        }
-    }
-    let rows = rows?;
+    let rows = state.statement_to_plan(alone).await?;
     let named = build::columns(&rows).into_iter().enumerate().map(|(at, own)| own.alias(format!("c{at}")));
     let rows = LogicalPlanBuilder::from(build::project(rows, named.collect())?).alias("stored")?.build()?;
     state.register_relation_planner(Arc::new(StoredRows(rows)))?;
@@ -69,47 +59,61 @@ fn is_just_values(rows: &LogicalPlan) -> bool {
     }
 }
 
-/// Whether a `VALUES` has such a cast, other than in a column of texts.
-fn has_cast(statement: &LogicalPlan, is_harmful: fn(&Cast) -> bool) -> Result<bool> {
-    let is_text = |cell: &Expr| {
-        let written = if let Expr::Cast(cast) = cell { &cast.expr } else { cell };
-        written.as_literal().is_some_and(|own| own.data_type().is_string())
-    };
-    let changes_column = |Values { values, schema }: &Values, at: usize| {
-        let cells = || values.iter().map(|row| &row[at]);
-        let is_of_texts = schema.field(at).data_type().is_string() && cells().any(is_text);
-        !is_of_texts && cells().any(|cell| matches!(cell, Expr::Cast(cast) if is_harmful(cast)))
-    };
-    let found = statement.apply_with_subqueries(|node| {
-        let changes = matches!(node, LogicalPlan::Values(list)
-            if (0..list.schema.fields().len()).any(|at| changes_column(list, at)));
-        Ok(if changes { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+/// On its own, such a column's texts would be read as numbers.
+fn mixes_texts_and_numbers(list: &Values) -> bool {
+    let written =
+        |cell: &Expr| type_of(if let Expr::Cast(cast) = cell { &cast.expr } else { cell }, &DFSchema::empty());
+    (0..list.schema.fields().len()).any(|at| {
+        let types = || list.values.iter().map(|row| written(&row[at]));
+        types().any(|found| found.is_string()) && types().any(|found| found.is_numeric())
+    })
+}
+
+/// A number that has become text loses only its order.
+fn is_harmed_by_casts(statement: &LogicalPlan) -> Result<bool> {
+    let (mut loses_a_value, mut spells_a_number, mut ranks_texts) = (false, false, false);
+    let walk = statement.apply_with_subqueries(|node| {
+        match node {
+            LogicalPlan::Values(list) if mixes_texts_and_numbers(list) => return Ok(TreeNodeRecursion::Stop),
+            LogicalPlan::Values(list) => {
+                for cell in list.values.iter().flatten() {
+                    let Expr::Cast(cast) = cell else { continue };
+                    let from = type_of(&cast.expr, &DFSchema::empty());
+                    loses_a_value |= loses_value(cast, &from);
+                    spells_a_number |= from.is_numeric() && cast.field.data_type().is_string();
+                }
+            }
+            LogicalPlan::Aggregate(grouped) => {
+                ranks_texts |= grouped.aggr_expr.iter().any(|value| {
+                    matches!(value, Expr::AggregateFunction(call) if matches!(call.func.name(), "min" | "max"))
+                        && type_of(value, grouped.input.schema()).is_string()
+                })
+            }
+            _ => {}
+        }
+        Ok(TreeNodeRecursion::Continue)
     })?;
-    Ok(found == TreeNodeRecursion::Stop)
+    Ok(walk != TreeNodeRecursion::Stop && (loses_a_value || (spells_a_number && ranks_texts)))
 }
 
-fn can_be_undone(Cast { expr, field }: &Cast) -> bool {
-    let back = |own: &ScalarValue| own.cast_to(field.data_type())?.cast_to(&own.data_type());
-    expr.as_literal().is_some_and(|own| back(own).is_ok_and(|back| back == *own))
-}
-
-fn rounds_number(cast: &Cast) -> bool {
-    let (from, to) = (type_of(&cast.expr, &DFSchema::empty()), cast.field.data_type());
-    from.is_numeric() && to.is_numeric() && !(from.is_floating() && to.is_floating()) && !can_be_undone(cast)
-}
-
-/// Whether the value is another afterwards, or is compared or divided in another way.
-fn changes_value(cast: &Cast) -> bool {
-    let (from, to) = (type_of(&cast.expr, &DFSchema::empty()), cast.field.data_type());
-    if from.is_string() {
-        let has_many_spellings = to.is_floating() || to.is_decimal() || matches!(to, DataType::Timestamp(..));
-        let is_read = || cast.expr.as_literal().is_some_and(|own| own.cast_to(to).is_ok());
-        !(can_be_undone(cast) || (has_many_spellings && is_read()))
-    } else if from.is_numeric() && to.is_numeric() {
-        rounds_number(cast) || (to.is_integer() && !from.is_integer())
-    } else {
-        !from.is_null()
+/// Of a literal, also under casts, as in `DATE '2020-01-01'`.
+fn constant(cell: &Expr) -> Option<ScalarValue> {
+    match cell {
+        Expr::Cast(cast) => constant(&cast.expr)?.cast_to(cast.field.data_type()).ok(),
+        other => other.as_literal().cloned(),
     }
+}
+
+fn loses_value(cast: &Cast, from: &DataType) -> bool {
+    let to = cast.field.data_type();
+    let Some(value) = constant(&cast.expr) else {
+        return (from.is_floating() || from.is_decimal()) && (to.is_integer() || to.is_decimal());
+    };
+    let Ok(stored) = value.cast_to(to) else { return true };
+    // A date or a fraction has many spellings, but '007' may be a code.
+    let is_only_respelt = to.is_string() || (from.is_string() && !to.is_integer());
+    let is_kept = value.is_null() || is_only_respelt || (from.is_floating() && to.is_floating());
+    !is_kept && stored.cast_to(from).ok() != Some(value)
 }
 
 fn stored_query(statement: &mut Statement) -> Option<&mut Box<Query>> {

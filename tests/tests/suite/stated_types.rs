@@ -50,6 +50,18 @@ fn a_tables_types_change_no_value_that_a_query_computes_with() {
         ),
         (&stored("TEXT", "SELECT a FROM (VALUES (12), (22)) v(a) WHERE a LIKE '1%'"), "12"),
         (&stored("DECIMAL(8, 2)", "SELECT a FROM (VALUES ('19.99'), ('0.5')) v(a) WHERE a > 1"), "19.99"),
+        (&stored("TIME", "SELECT max(a) FROM (VALUES ('9:30'), ('10:30')) v(a)"), "10:30:00"),
+        (
+            "CREATE TABLE z(id TEXT, code TEXT, p DOUBLE, d TIMESTAMP); INSERT INTO z SELECT id, code, p / 4, d \
+            FROM (VALUES (1, 7, 10, DATE '2020-01-01'), (2, '007', 1 + 1, NULL)) v(id, code, p, d); \
+            SELECT code, p FROM z ORDER BY id",
+            "7,2.5 007,0.5",
+        ),
+        (
+            "CREATE TABLE w(p INT, code TEXT) AS SELECT * FROM (VALUES (1.2, 7), (2, '007')) v(p, code) WHERE p > 0; \
+            SELECT * FROM w ORDER BY p",
+            "1,7 2,007",
+        ),
         ("CREATE TABLE y(a BIGINT) AS SELECT a * 10 FROM (VALUES (0.5)) v(a); SELECT a FROM y", "5"),
     ]);
 }
